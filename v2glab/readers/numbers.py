@@ -1,0 +1,135 @@
+"""Numbers and durations as people write them: ``1.234,5``, ``1 234.5``, ``12 kWh``, ``2:30:00``, ``1h 5m``."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from v2glab.arrays import Floats, Texts
+from v2glab.errors import InputError
+from v2glab.readers.names import words
+from v2glab.readers.options import quoted, setting
+from v2glab.readers.shapes import LONGEST, by_shape, shape_of
+
+_NUMBER = re.compile(
+    r"(?P<before>[-+(]?(?:[€£$] ?-?)?)(?P<digits>(?:0+(?:[ '’.,]0+)*[.,]?|[.,]0+)(?:[eE][-+]?0+)?)\)?"
+    r" ?(?P<after>%|[€£$]|(?:[^\W\d]{1,4}|[€£$¢])?/?[kKMm]?[wW][hH]?)?"
+)
+_GROUPED = {mark: re.compile(rf"(?:0{{1,3}}(?:[ '’{other}]000)+|0*)(?:[{mark}]0*)?") for mark, other in (".,", ",.")}
+_PLAIN = {".": str.maketrans("\u2212", "-", ", '’\u00a0\u202f\u2009"), ",": str.maketrans(",", ".", ". '’\u00a0\u202f\u2009")}
+
+_SECONDS = {
+    86400: "d|days?|tage?|j|jours?|dager",
+    3600: "h|hrs?|hours?|std|stunden?|heures?|horas?|uur|u|t|timer",
+    60: "m|mins?|minutes?|minuten|minutos|minutter",
+    1: "s|secs?|seconds?|sek|sekunden|secondes",
+}
+_CLOCKED = re.compile(r"(?:(0+)(?: ?days?,? |d |[.:](?=0+:0+:0)))?(0+):(00?)(?::(00?(?:\.0+)?))?(?: ?h)?")
+_SPELLED = re.compile(r"(0+(?:[.,]0+)?) ?([^\W\d]+)[ ,:]*")
+
+
+class NumberForm(NamedTuple):
+    """Where a shape has its digits, its sign, the decimal marks that could explain it, and what follows it."""
+
+    span: slice
+    sign: float
+    marks: str
+    suffix: str
+
+
+@lru_cache(maxsize=4096)
+def number_form(shape: str) -> NumberForm | None:
+    """How to read cells of this shape as numbers, if they are."""
+    match = _NUMBER.fullmatch(shape) if len(shape) <= LONGEST else None
+    if not match:
+        return None
+    mantissa = match["digits"].lower().partition("e")[0]
+    marks = "".join(mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(mantissa))
+    if "e" in match["digits"].lower() and len(marks) == 2:
+        marks = "," if "," in mantissa else "."
+    sign = -1.0 if {"-", "("} & set(match["before"]) else 1.0
+    return NumberForm(slice(*match.span("digits")), sign, marks, match["after"] or "") if marks else None
+
+
+def proven_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove. ``1,5`` and ``0,125`` prove a comma; ``1,125`` proves nothing."""
+    marks = set()
+    for cell in cells:
+        form = number_form(shape_of(cell))
+        digits = cell[form.span] if form else ""
+        if form and len(form.marks) == 1 and ("." in digits or "," in digits):
+            marks.add(form.marks)
+        elif digits[:2] in ("0.", "0,"):
+            marks.add(digits[1])
+    return marks
+
+
+def read_numbers(cells: Texts, mark: str | None, usual_marks: str = ".") -> tuple[Floats, set[str]]:
+    """The cells as numbers, NaN where they are none, and the units written after them.
+
+    A cell such as ``1,234`` is read by the decimal `mark`, or else by the one that the other cells prove, or else by
+    its own if that is among the `usual_marks` of such a file. Failing all three it is refused.
+    """
+    values = np.full(len(cells), np.nan)
+    groups = [(form, rows) for shape, rows in by_shape(cells) if (form := number_form(shape))]
+    for form, rows in groups:
+        written = cells[rows[0]][form.span]
+        own = "".join({".", ","} & set(written))
+        if len(form.marks) == 2 and own and not mark:
+            proofs = (min(cells[rows], key=lambda cell: cell.lstrip("+-")) for _, rows in groups)
+            mark = _settle_mark(proven_marks(proofs), own if own in usual_marks else None, written)
+        chosen = form.marks if len(form.marks) == 1 else mark or "."
+        if chosen == "." and written == cells[rows[0]] and written.replace(".", "").isdigit():
+            values[rows] = cells[rows].astype(float)
+        else:
+            plain = "\0".join([cell[form.span] for cell in cells[rows]]).translate(_PLAIN[chosen])
+            values[rows] = form.sign * np.array(plain.split("\0"), dtype=object).astype(float)
+    values[np.isinf(values)] = np.nan
+    return values, {form.suffix for form, _ in groups if form.suffix}
+
+
+def _settle_mark(proven: set[str], usual: str | None, example: str) -> str:
+    if len(proven) == 1:
+        return proven.pop()
+    if usual and not proven:
+        return usual
+    raise InputError(
+        f"The mark in {quoted(example)} may be a decimal or a thousands mark, and the other numbers do not settle it. "
+        f"Set {setting('decimal', 'point')} or {setting('decimal', 'comma')}."
+    )
+
+
+def seconds_in(unit: str) -> int | None:
+    """The length of a unit of time such as ``h`` or ``minutes``."""
+    return next((seconds for seconds, names in _SECONDS.items() if re.fullmatch(names, unit.lower())), None)
+
+
+def named_seconds(header: str) -> int | None:
+    """The length of the unit of time that a header such as ``Stay (min)`` names."""
+    return next(filter(None, map(seconds_in, reversed(words(header).split()))), None)
+
+
+def read_durations(cells: Texts) -> Floats:
+    """Seconds, from cells such as ``26:30``, ``1 day, 2:30:00``, ``2h 30m`` or ``PT2H30M``. NaN for any other."""
+    seconds = np.full(len(cells), np.nan)
+    for shape, rows in by_shape(cells):
+        if parts := _duration_parts(shape):
+            seconds[rows] = sum(
+                length * np.array([float(cell[start:end].replace(",", ".")) for cell in cells[rows]])
+                for (start, end), length in parts
+            )
+    return seconds
+
+
+def _duration_parts(shape: str) -> list[tuple[tuple[int, int], int]]:
+    """The span of each number in a duration, with the seconds that it counts."""
+    if len(shape) > LONGEST:
+        return []
+    if clocked := _CLOCKED.fullmatch(shape):
+        return [(clocked.span(group), length) for group, length in enumerate(_SECONDS, 1) if clocked[group]]
+    if shape.startswith("P"):
+        shape = shape.replace("P", " ").replace("T", " ")
+    parts = [(match.span(1), seconds_in(match[2]) or 0) for match in _SPELLED.finditer(shape)]
+    return parts if all(length for _, length in parts) and not _SPELLED.sub("", shape).strip() else []

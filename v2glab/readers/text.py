@@ -1,0 +1,130 @@
+"""Files to text: finding them, the limit on their size, and the one place that decodes."""
+
+import codecs
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from v2glab.errors import InputError
+from v2glab.readers.options import Findings, quoted, setting
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 500_000_000
+MAX_FILES = 5_000
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SIGNATURES = {
+    b"%PDF": "a PDF document",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"PAR1": "a Parquet file",
+    b"PK\x03\x04": "a zip archive",
+    b"\x1f\x8b": "a gzip archive",
+}
+_OTHER_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp850", "cp932", "gb18030", "cp949", "big5"]
+_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_HEAD = 65_536
+
+
+def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    """The files that one path or several name, with patterns such as ``2019/*.csv`` expanded in order."""
+    found: list[Path] = []
+    for given in map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        if os.path.exists(given) or not re.search(r"[*?\[]", given):  # noqa: PTH110 (no error on an overlong name)
+            found.append(Path(given))
+        elif matches := sorted(glob.glob(given)):  # noqa: PTH207 (the pattern may be absolute)
+            found.extend(map(Path, matches))
+        else:
+            raise InputError(f"{given}: no file matches this pattern. Check the folder and the spelling.")
+    if not 1 <= len(found) <= MAX_FILES:
+        raise InputError(f"Give from 1 to {MAX_FILES:,} files, not {len(found):,}.")
+    return list(dict.fromkeys(found))
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A file's content, unless it is missing, unreadable or beyond the limit."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{file} is a folder. Name a file in it, or a pattern such as {file / '*.csv'}.")
+        if file.stat().st_size <= MAX_BYTES:
+            with file.open("rb") as stream:
+                content = stream.read() if file.is_file() else stream.read(MAX_BYTES + 1)
+            if len(content) <= MAX_BYTES:
+                return content
+    except FileNotFoundError:
+        raise InputError(f"{file}: no such file. Check the folder and the spelling.") from None
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}.") from None
+    raise InputError(f"{file} is larger than the limit of {MAX_BYTES // 10**6} MB. Export a shorter period.")
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """A text file however it was saved: UTF-8, UTF-16 or UTF-32, marked or not, or a legacy code page.
+
+    Every line of the result ends in a plain line feed. A binary file is refused.
+    """
+    content = read_bytes(path)
+    try:
+        return decode(content, encoding, Findings())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
+    """Bytes as text with plain line feeds. A byte-order mark outranks the `encoding` given."""
+    for signature, what in _SIGNATURES.items():
+        if content.startswith(signature):
+            raise InputError(f"This is {what}, not text. Save the data as CSV or xlsx.")
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    name = marked or encoding or _wide_encoding(content[:_HEAD])
+    try:
+        text = content.decode(name or "utf-8")
+    except LookupError:
+        raise InputError(f"{quoted(name)} is not a text encoding such as 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        if name or "end of data" in str(error):
+            raise InputError(f"The file is cut short, or is not {name or 'utf-8'} text. Export it again.") from None
+        _refuse_binary(content[:_HEAD].decode("latin-1"))
+        name = _code_page(content)
+        text = content.decode(name, "replace")
+        findings.note(f"The text is not Unicode and was read as {name}. If names look wrong, set {setting('encoding')}.")
+    _refuse_binary(text)
+    text = text.replace("\ufeff", "").removesuffix("\x1a")  # marks of joined files; the end-of-file sign of DOS
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _refuse_binary(text: str) -> None:
+    head = text[:_HEAD]
+    if "\x00" in text or len(_CONTROLS.findall(head)) > 1 + len(head) / 50:
+        raise InputError("This is a binary or damaged file, not text. Save the data as CSV or xlsx.")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 without a mark shows in the zero byte beside each Latin letter."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _code_page(content: bytes) -> str:
+    """Western Windows, unless whole words are foreign to ASCII: statistics cannot tell pages from a few accents."""
+    lines = [line for line in content[: 16 * _HEAD].splitlines() if not line.isascii()]
+    sample = b"\n".join(lines[:200])
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_OTHER_PAGES).best()
+    return best.encoding if best else "cp1252"
