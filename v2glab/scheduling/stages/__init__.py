@@ -1,0 +1,1 @@
+"""Voltage stages: each takes a Scenario and a strategy's Schedule, and gives a new Schedule."""

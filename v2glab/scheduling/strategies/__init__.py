@@ -1,0 +1,1 @@
+"""Strategies: each is a function from a Scenario to a Schedule."""

@@ -1,0 +1,19 @@
+"""The kinds of study, each imported when a file asks for it."""
+
+from pkgutil import resolve_name
+
+from v2glab.errors import InputError, listing, suggestion
+from v2glab.studies.schema import Study
+
+KINDS = {
+    "charger": "v2glab.studies.charger:ChargerStudy",
+    "dispatch": "v2glab.studies.dispatch:DispatchStudy",
+}
+
+
+def find_kind(kind: object) -> type[Study]:
+    if kind is None:
+        raise InputError(f'kind: is missing. Begin the file with kind = "...", one of {listing(KINDS)}.')
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"kind: {kind!r} is not a kind of study. {suggestion(str(kind), KINDS)}")
+    return resolve_name(KINDS[kind])
