@@ -67,7 +67,9 @@ def wall_offsets(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     def ask(times: Floats, fold: int) -> Floats:
         codes, distinct = pd.factorize(times)
         moments = ((_EPOCH + timedelta(seconds=time)).replace(fold=fold) for time in distinct.tolist())
-        return np.array([(zone.utcoffset(moment) or timedelta()).total_seconds() for moment in moments] + [np.nan])[codes]
+        return np.array([(zone.utcoffset(moment) or timedelta()).total_seconds() for moment in moments] + [np.nan])[
+            codes
+        ]
 
     midnight = np.floor(wall / DAY_S) * DAY_S
     before, after = ask(midnight, 0), ask(midnight + DAY_S, 1)

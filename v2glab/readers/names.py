@@ -87,13 +87,16 @@ MINUTE = vocabulary("minutes?|min|minuto|minuut", whole=True)
 HOUR = vocabulary(r"hour(?: ending| beginning)?|hr|he|stunde|heure|hora|ora|uur|timme|godzina|tunti")
 PERIOD = vocabulary(r"(?:settlement|trading)? (?:period[eo]?|interval)|sp|slot|half hour|quarter|ptu|isp|viertelstunde")
 TOTAL = vocabulary(
-    r"(?:grand|sub)?total[est]?|sum|summe|summa|gesamt\w*|totaal|somme|suma|razem|average|mean|min|max|count", whole=True
+    r"(?:grand|sub)?total[est]?|sum|summe|summa|gesamt\w*|totaal|somme|suma|razem|average|mean|min|max|count",
+    whole=True,
 )
 
 # Series
 UNIT = vocabulary("units?|uom|unitofmeasure(?:ment)?|einheit|unite|eenheid|enhet|enhed|unidad|unita", whole=True)
 CURRENCY = vocabulary("currency|wahrung|devise|valuta|moneda", whole=True)
-PRICE = vocabulary(r"\w*(?:price|preis|prijs|pris)\w*|prix|precio|prezzo|preco|cena|hinta|rrp|lmp|lbmp|rate|tariff?|spot")
+PRICE = vocabulary(
+    r"\w*(?:price|preis|prijs|pris)\w*|prix|precio|prezzo|preco|cena|hinta|rrp|lmp|lbmp|rate|tariff?|spot"
+)
 LOAD = vocabulary(
     r"\w*(?:load|power|demand|consumption|energy|usage|verbrauch|leistung|bezug|verbruik|forbruk|forbrug)\w*|last"
     r"|import|afname|levering|vermogen|puissance|consommation|prelevement|consumo|potencia|potenza|energi[ea]?|effekt"
@@ -111,6 +114,7 @@ LABEL = vocabulary(
     r"id|nmi|mprn|mpan|ean|prm|serial|number|nr|no|code|status|quality|flag|version|account|postcode|customer|index"
     r"|weekday|week|duration|unnamed"
 )
+QUALITY = vocabulary(r"\w*status|quality|kvalitet|flag|estimated|notes?|comments?")
 REGISTER = vocabulary(r"cumul\w*|\w*zahlerstand|meterstand|malerstand|meter reading|register|index|counter|odometer")
 
 # Charging sessions
@@ -128,6 +132,7 @@ CHARGING = vocabulary(
     r"|power end"
 )
 WHOLE_SESSION = vocabulary("session|transaction|event")
+SECONDARY = vocabulary("created|opened|closed|commit|transaction date|local")
 WISHED = vocabulary(r"request\w*|req|estimated|planned|expected|desired|scheduled|target")
 STAY = vocabulary(
     r"(?:connect(?:ed|ion)|plug(?:ged)? in|park(?:ed|ing)|dwell|total|session) (?:time|duration|hours|minutes)\w*"

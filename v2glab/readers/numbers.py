@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from v2glab.arrays import Floats, Texts
+from v2glab.arrays import Floats, Ints, Texts
 from v2glab.errors import InputError
 from v2glab.readers.names import words
-from v2glab.readers.options import quoted, setting
+from v2glab.readers.options import Findings, quoted, setting
 from v2glab.readers.shapes import LONGEST, by_shape, shape_of
 
 _NUMBER = re.compile(
@@ -18,7 +19,10 @@ _NUMBER = re.compile(
     r" ?(?P<after>%|[€£$]|(?:[^\W\d]{1,4}|[€£$¢])?/?[kKMm]?[wW][hH]?)?"
 )
 _GROUPED = {mark: re.compile(rf"(?:0{{1,3}}(?:[ '’{other}]000)+|0*)(?:[{mark}]0*)?") for mark, other in (".,", ",.")}
-_PLAIN = {".": str.maketrans("\u2212", "-", ", '’\u00a0\u202f\u2009"), ",": str.maketrans(",", ".", ". '’\u00a0\u202f\u2009")}
+_PLAIN = {
+    ".": str.maketrans("\u2212", "-", ", '’\u00a0\u202f\u2009"),
+    ",": str.maketrans(",", ".", ". '’\u00a0\u202f\u2009"),
+}
 
 _SECONDS = {
     86400: "d|days?|tage?|j|jours?|dager",
@@ -66,22 +70,23 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
-def read_numbers(cells: Texts, mark: str | None, usual_marks: str = ".") -> tuple[Floats, set[str]]:
-    """The cells as numbers, NaN where they are none, and the units written after them.
+@dataclass(frozen=True)
+class Marks:
+    """What is known of a file's decimal mark: the user's word, what its first rows prove, and its kind's habit."""
 
-    A cell such as ``1,234`` is read by the decimal `mark`, or else by the one that the other cells prove, or else by
-    its own if that is among the `usual_marks` of such a file. Failing all three it is refused.
-    """
+    given: str | None = None
+    proven: str | None = None
+    usual: str = "."
+
+
+def read_numbers(cells: Texts, marks: Marks, findings: Findings) -> tuple[Floats, set[str]]:
+    """The cells as numbers, NaN where they are none, and the units written after them."""
     values = np.full(len(cells), np.nan)
     groups = [(form, rows) for shape, rows in by_shape(cells) if (form := number_form(shape))]
+    mark = marks.given or _settle_mark(cells, groups, marks, findings)
     for form, rows in groups:
-        written = cells[rows[0]][form.span]
-        own = "".join({".", ","} & set(written))
-        if len(form.marks) == 2 and own and not mark:
-            proofs = (min(cells[rows], key=lambda cell: cell.lstrip("+-")) for _, rows in groups)
-            mark = _settle_mark(proven_marks(proofs), own if own in usual_marks else None, written)
-        chosen = form.marks if len(form.marks) == 1 else mark or "."
-        if chosen == "." and written == cells[rows[0]] and written.replace(".", "").isdigit():
+        chosen, first = form.marks if len(form.marks) == 1 else mark, cells[rows[0]]
+        if chosen == "." and re.fullmatch(r"-?[\d.]+", first):
             values[rows] = cells[rows].astype(float)
         else:
             plain = "\0".join([cell[form.span] for cell in cells[rows]]).translate(_PLAIN[chosen])
@@ -90,14 +95,27 @@ def read_numbers(cells: Texts, mark: str | None, usual_marks: str = ".") -> tupl
     return values, {form.suffix for form, _ in groups if form.suffix}
 
 
-def _settle_mark(proven: set[str], usual: str | None, example: str) -> str:
+def _settle_mark(cells: Texts, groups: list[tuple[NumberForm, Ints]], marks: Marks, findings: Findings) -> str:
+    """The decimal mark for cells such as ``1,234``, which the column, the file or its kind must settle."""
+    examples = [(form, cells[rows[0]][form.span]) for form, rows in groups]
+    doubtful = [digits for form, digits in examples if len(form.marks) == 2 and re.search("[.,]", digits)]
+    if not doubtful:
+        return "."
+    proven = proven_marks(min(cells[rows]) for _, rows in groups)  # the least of a shape has any leading zero
+    written = set(re.findall("[.,]", "".join(doubtful)))
     if len(proven) == 1:
         return proven.pop()
-    if usual and not proven:
-        return usual
+    if not proven and (marks.proven or written == {marks.usual}):
+        return marks.proven or marks.usual
+    if not proven and written == {"."} and not any(digits.isdigit() for _, digits in examples):
+        findings.warn(
+            f"The point in {quoted(doubtful[0])} is taken as a decimal point. "
+            f"If it marks thousands, set {setting('decimal', 'comma')}."
+        )
+        return "."
     raise InputError(
-        f"The mark in {quoted(example)} may be a decimal or a thousands mark, and the other numbers do not settle it. "
-        f"Set {setting('decimal', 'point')} or {setting('decimal', 'comma')}."
+        f"The mark in {quoted(doubtful[0])} may be a decimal or a thousands mark, and the other numbers do not settle "
+        f"it. Name the decimal mark: {setting('decimal', 'point')} or {setting('decimal', 'comma')}."
     )
 
 

@@ -2,12 +2,16 @@
 
 import json
 import shlex
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Literal, get_args, get_origin
+
+from v2glab.errors import InputError
 
 Quantity = Literal["load", "prices"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
+DurationUnit = Literal["s", "min", "h", "d"]
 StampSide = Literal["start", "end"]
 
 
@@ -24,16 +28,27 @@ class TableOptions:
     sheet: str | None = None
     encoding: str | None = None
 
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, kind = getattr(self, option.name), next(iter(get_args(option.type)), None)
+            if get_origin(kind) is Literal and value not in (None, *get_args(kind)):
+                raise InputError(f"{setting(option.name)} is one of {', '.join(get_args(kind))}, not {quoted(value)}.")
+
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesOptions(TableOptions):
     """Options of a series. A file whose columns are all named after `places` (buses or loads) is read whole."""
 
-    columns: tuple[str, ...] | Literal["all"] | None = None
+    columns: Sequence[str] | Literal["all"] | None = None
     places: frozenset[str] = frozenset()
     time_column: str | None = None
     stamps: StampSide | None = None
     cumulative: bool | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.column and self.columns:
+            raise InputError(f"Give {setting('column')} or {setting('columns')}, not both.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +58,7 @@ class SessionOptions(TableOptions):
     arrival_column: str | None = None
     departure_column: str | None = None
     duration_column: str | None = None
-    duration_unit: str | None = None
+    duration_unit: DurationUnit | None = None
     id_column: str | None = None
     station_column: str | None = None
     bus_column: str | None = None

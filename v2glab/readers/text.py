@@ -98,7 +98,9 @@ def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
         _refuse_binary(content[:_HEAD].decode("latin-1"))
         name = _code_page(content)
         text = content.decode(name, "replace")
-        findings.note(f"The text is not Unicode and was read as {name}. If names look wrong, set {setting('encoding')}.")
+        findings.note(
+            f"The text is not Unicode and was read as {name}. If names look wrong, set {setting('encoding')}."
+        )
     _refuse_binary(text)
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # marks of joined files; the end-of-file sign of DOS
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

@@ -65,9 +65,15 @@ def _unit(prefix: str, hours: bool, plain: str) -> Unit | None:
     name = (prefix if prefix == "k" else prefix.upper()) + ("Wh" if hours else "W")
     tokens = plain.split()
     main = next((_MAIN[token] for token in tokens if token in _MAIN), None)
-    small = next((token for token in tokens if token in _HUNDREDTHS and (len(token) > 1 or f"{token} per" in plain)), None)
+    small = next(
+        (token for token in tokens if token in _HUNDREDTHS and (len(token) > 1 or f"{token} per" in plain)), None
+    )
     if not main and not small:
-        return None if re.search(r"\bper [kmg]?wh", plain) else Unit(name, "energy" if hours else "power", _PREFIXES[prefix])
+        return (
+            None
+            if re.search(r"\bper [kmg]?wh", plain)
+            else Unit(name, "energy" if hours else "power", _PREFIXES[prefix])
+        )
     if not hours:
         return None
     if small:

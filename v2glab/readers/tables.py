@@ -1,0 +1,270 @@
+"""The table within rows of text: its header, the kind of each column, and the cells of the columns wanted."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from itertools import islice
+from operator import itemgetter
+
+import numpy as np
+import pandas as pd
+
+from v2glab.arrays import Bools, Floats, Ints, Texts
+from v2glab.errors import InputError, listing
+from v2glab.readers import names
+from v2glab.readers.numbers import Marks, number_form, proven_marks, read_numbers
+from v2glab.readers.options import Findings, TableOptions, counted, quoted
+from v2glab.readers.shapes import LONGEST, is_missing, shape_of
+from v2glab.readers.sources import Row, Source
+from v2glab.readers.stamps import stamp_form
+
+MAX_ROWS = 10_000_000
+MAX_COLUMNS = 5_000
+
+_SAMPLE_ROWS = 600
+_SAMPLE_CELLS = 60_000
+_BATCH_CELLS = 100_000
+_has_digit = re.compile(r"\d").search
+_UNIT_CELL = re.compile(r"[\[(].*[\])]|(?:\S{1,4}/)?[kmg]?(?:wh?|va[rh]*)|[-dmyjthms./: ]{5,}|utc|%|", re.IGNORECASE)
+
+
+class Kind(Enum):
+    """What a cell holds. A column has the commonest kind of its filled cells."""
+
+    EMPTY, TEXT, NUMBER, CLOCK, DATE = range(5)
+
+
+def kind_of(cell: str) -> Kind:
+    if is_missing(cell):
+        return Kind.EMPTY
+    if len(cell) > LONGEST:
+        return Kind.TEXT
+    shape = shape_of(cell)
+    if number_form(shape):
+        return Kind.NUMBER
+    form = stamp_form(shape)
+    return Kind.TEXT if not form else Kind.DATE if "day" in form.re.groupindex else Kind.CLOCK
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some columns of a table, by position, with each row's number as an editor or a spreadsheet shows it."""
+
+    columns: dict[int, Texts]
+    rows: Ints
+    overfull: Bools
+    """Rows with more cells than the header has names. Their cells may have slipped."""
+
+    def __getitem__(self, column: int) -> Texts:
+        return self.columns[column]
+
+    def where(self, among: Bools) -> str:
+        """``rows 4, 9 and 3 more``."""
+        return row_listing(self.rows[among].tolist())
+
+
+def row_listing(rows: Sequence[int]) -> str:
+    return f"row{'s' if len(rows) > 1 else ''} {listing(rows)}"
+
+
+class Table:
+    """A source whose header has been found. Only a sample of its rows is held until `read` is called."""
+
+    def __init__(self, source: Source, options: TableOptions) -> None:
+        self.source = source
+        head = list(_head(source.rows()))
+        if not any(map(any, head)):
+            raise InputError("The file holds no rows of data. Export it again, and check the period chosen.")
+        kinds = [[kind_of(cell) for cell in row] for row in head]
+        header, self._skip = (source.header, 0) if source.header else _find_header(head, kinds)
+        self.titles = [*source.titles, *(row for row in head[: max(self._skip - 1, 0)] if any(row))]
+        self._names = list(header)
+        self.header = _distinct_names(header)
+        width = len(self.header)
+        body = [(*row, *[""] * width)[:width] for row in head[self._skip :] if any(map(_has_digit, row))]
+        if not body:
+            raise InputError(
+                f"There are no rows of data under the header {quoted(', '.join(header))}. Export it again."
+            )
+        self.sample: list[Row] = list(zip(*body, strict=True))
+        self.kinds = _column_kinds([[kind_of(cell) for cell in row] for row in body])
+        proven = proven_marks(cell for column in self.of_kind(Kind.NUMBER) for cell in self.sample[column])
+        given = {"point": ".", "comma": ",", None: None}[options.decimal]
+        self._marks = Marks(given, proven.pop() if len(proven) == 1 else None, source.usual_mark)
+
+    def of_kind(self, *kinds: Kind) -> list[int]:
+        return [column for column, kind in enumerate(self.kinds) if kind in kinds]
+
+    def named(self, vocabulary: names.Vocabulary, among: Iterable[int] | None = None) -> list[int]:
+        """The columns, of all or of some, whose name is in the vocabulary."""
+        columns = range(len(self.header)) if among is None else among
+        return [column for column in columns if vocabulary(self.header[column])]
+
+    def choices(self, columns: Iterable[int] | None = None) -> str:
+        """Some columns' names, or all, as a message lists them."""
+        return names.choices(self.header if columns is None else [self.header[column] for column in columns])
+
+    def numbers(self, cells: Texts, findings: Findings) -> tuple[Floats, set[str]]:
+        """Cells of this table as numbers, with the units written after them."""
+        return read_numbers(cells, self._marks, findings)
+
+    def read(self, columns: Iterable[int], findings: Findings) -> Cells:
+        """Walk the whole source once, and keep these columns of its rows of data."""
+        wanted = sorted(set(columns))
+        pick = itemgetter(*wanted, wanted[0])  # a tuple even for one column
+        numbers: list[int] = []
+        overfull: list[int] = []
+        parts: list[list[Texts]] = []
+        rows = self._data_rows(numbers, overfull, findings)
+        while batch := list(map(pick, islice(rows, max(_BATCH_CELLS // len(wanted), 1)))):
+            parts.append([_trimmed(column) for column in zip(*batch, strict=True)][:-1])
+            if len(numbers) > MAX_ROWS:
+                raise InputError(f"The table has more than the limit of {MAX_ROWS:,} rows. Export a shorter period.")
+        if not parts:
+            raise InputError("There are no rows of data under the header. Export the file again.")
+        whole = {column: np.concatenate(part) for column, part in zip(wanted, zip(*parts, strict=True), strict=True)}
+        return Cells(whole, np.array(numbers), np.isin(numbers, overfull))
+
+    def _data_rows(self, numbers: list[int], overfull: list[int], findings: Findings) -> Iterator[Row]:
+        """Rows at the header's width, less empty ones, repeated headers, totals and remarks."""
+        width, anchor = len(self.header), (self.of_kind(Kind.DATE) or self.of_kind(Kind.NUMBER) or [0])[0]
+        remarks: list[int] = []
+        above: Row = ()
+        for number, row in enumerate(islice(self.source.rows(), self._skip, None), self._skip + 1):
+            if len(row) == width and row[anchor][:1].isdigit():
+                whole = row
+            elif not "".join(row).strip():
+                continue
+            elif self._is_remark(row, anchor):
+                remarks.append(number)
+                continue
+            else:
+                whole = [*row[:width], *[""] * (width - len(row))]
+                overfull += [number] if "".join(row[width:]).strip() else []
+            numbers.append(number)
+            yield whole
+            above, previous = row, above
+        if self.source.may_be_cut and above and above is not row and _is_stub(row, above):
+            raise _cut_short(number)
+        if self.source.may_be_cut and numbers and above is row and len(row) < min(len(previous), width):
+            raise _cut_short(number)
+        if remarks:
+            findings.note(f"Left out as totals, remarks or repeated headers: {row_listing(remarks)}.")
+
+    def _is_remark(self, row: Row, anchor: int) -> bool:
+        if anchor < len(row) and kind_of(row[anchor].strip()) is self.kinds[anchor]:
+            return False
+        filled = [cell.strip() for cell in row if cell.strip()]
+        if filled == [name for name in self._names if name] or names.TOTAL(filled[0]) or filled[0].startswith("#"):
+            return True
+        sparse = len(filled) == 1 or 2 * len(filled) < sum(kind is not Kind.EMPTY for kind in self.kinds)
+        return sparse and kind_of(filled[0]) is Kind.TEXT and (len(filled) == 1 or len(row) < len(self.header))
+
+
+def _is_stub(last: Row, above: Row) -> bool:
+    """Whether a last line that looks like a remark is rather the beginning of a row like the one above it."""
+    return bool(last) and bool(last[0]) and len(last) < len(above) and shape_of(above[0]).startswith(shape_of(last[0]))
+
+
+def _cut_short(row: int) -> InputError:
+    return InputError(f"The file is cut short in the middle of row {row:,}. Export it again, or delete that row.")
+
+
+def _head(rows: Iterator[Row]) -> Iterator[Row]:
+    cells = 0
+    for count, row in enumerate(islice(rows, _SAMPLE_ROWS)):
+        if len(row) > MAX_COLUMNS:
+            raise InputError(
+                f"The table has {len(row):,} columns, and the limit is {MAX_COLUMNS:,}. Keep those needed."
+            )
+        yield [cell.strip() for cell in row]
+        cells += len(row)
+        if cells > _SAMPLE_CELLS and count > 50:
+            return
+
+
+def _trimmed(cells: Sequence[str]) -> Texts:
+    """Cells without padding or Excel's ``="0123"`` wrapping, with equal cells sharing one string."""
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    plain = [cell[2:-1] if cell[:2] == '="' else cell.strip() for cell in distinct]
+    return np.array(plain, dtype=object)[codes]
+
+
+def _column_kinds(rows: list[list[Kind]]) -> list[Kind]:
+    counts: list[Counter[Kind]] = [Counter() for _ in range(max(map(len, rows)))]
+    for row in rows:
+        for count, kind in zip(counts, row, strict=False):
+            count[kind] += kind is not Kind.EMPTY
+    return [max(reversed(Kind), key=count.__getitem__) if count.total() else Kind.EMPTY for count in counts]
+
+
+def _find_header(head: list[Row], kinds: list[list[Kind]]) -> tuple[Row, int]:
+    """The header, and the number of rows before the data.
+
+    The later rows of the sample show what a row of data looks like. The header is the row above such rows that
+    names most of their columns. A row of units under it is joined to it.
+    """
+    filled = [index for index, row in enumerate(head) if any(row)]
+    valued = [index for index in filled if {Kind.NUMBER, Kind.DATE} & set(kinds[index])]
+    if not valued:
+        raise InputError(
+            f"No row holds a date or a number; the first is {quoted(', '.join(head[filled[0]]))}. "
+            "Export a table with its rows of data."
+        )
+    dated = [index for index in valued if Kind.DATE in kinds[index]]
+    later = dated if 2 * len(dated) >= len(valued) else valued
+    layouts = Counter(tuple(kinds[index]) for index in later[len(later) // 3 :])
+    typical = max(layouts, key=lambda layout: layouts[layout] * sum(kind is not Kind.EMPTY for kind in layout))
+    is_data = [_is_like(kinds[index], typical) for index in filled]
+    width = len(typical)
+
+    def merit(place: int) -> tuple[int, int]:
+        row = head[filled[place]]
+        run = next((length for length, data in enumerate(is_data[place + 1 : place + 6]) if not data), 5)
+        named = sum(map(bool, row[:width])) - sum(map(bool, row[width:])) // 2
+        return named + 2 * any(map(names.TIME, row[:50])) - 3 * _is_units(row), run
+
+    seen = np.cumsum(is_data)
+    above = [place for place, data in enumerate(is_data) if not data and seen[place] < 8 and any(is_data[place:][:12])]
+    above = [
+        place for place in above if 2 * sum(map(bool, head[filled[place]])) >= sum(k is not Kind.EMPTY for k in typical)
+    ]
+    if not above:
+        return [""] * width, filled[is_data.index(True)]
+    place = max(above, key=merit)
+    header, below = head[filled[place]], head[filled[place + 1]]
+    if is_data[place + 1] or not _is_units(below):
+        return header, filled[place] + 1
+    joined = [f"{name} {unit}".strip() for name, unit in zip(header, [*below, *[""] * len(header)], strict=False)]
+    return joined, filled[place + 1] + 1
+
+
+def _is_like(row: Sequence[Kind], typical: Sequence[Kind]) -> bool:
+    pairs = list(zip(typical, row, strict=False))
+    if Kind.DATE in typical:
+        return (Kind.DATE, Kind.DATE) in pairs
+    numbers = pairs.count((Kind.NUMBER, Kind.NUMBER))
+    return 2 * numbers > typical.count(Kind.NUMBER) and (Kind.NUMBER, Kind.TEXT) not in pairs
+
+
+def _is_units(row: Row) -> bool:
+    return all(len(cell) < 40 and _UNIT_CELL.fullmatch(cell) for cell in row)
+
+
+def _distinct_names(header: Row) -> list[str]:
+    seen: Counter[str] = Counter()
+    distinct = []
+    for position, written in enumerate(header, 1):
+        name = " ".join(written.split()).removeprefix("# ") or f"column {position}"
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return distinct
+
+
+def describe(table: Table, findings: Findings) -> None:
+    """Note how the table was found."""
+    titles = len(table.titles) - len(table.source.titles)
+    below = f", below {counted(titles, 'title line')}" if titles else ""
+    findings.note(f"Read as {table.source.description}{below}.")
