@@ -1,0 +1,46 @@
+"""The dispatch study: what happens to a feeder or a site under each strategy."""
+
+from functools import partial
+from typing import Protocol, runtime_checkable
+
+from v2glab.exports.results import TABLES
+from v2glab.reports import dispatch_answer, dispatch_chapters
+from v2glab.studies.outcome import Outcome
+from v2glab.studies.site import Dispatched, SiteStudy
+
+
+@runtime_checkable
+class AddOn(Protocol):
+    """A section that draws further findings from the audits. Every such section of a study is asked, in order."""
+
+    def assess(self, run: Dispatched) -> Outcome: ...
+
+
+class DispatchStudy(SiteStudy):
+    default_title = "Dispatch"
+
+    def run(self) -> Outcome:
+        run = self.dispatch_all()
+        further = [section.assess(run) for _, section in self if isinstance(section, AddOn)]
+        return findings(run).joined(*further, run.remarks.outcome())
+
+
+def findings(run: Dispatched) -> Outcome:
+    """The audits' own figures, words, tables and plots."""
+    scenario, audits = run.scenario, run.audits
+    return Outcome(
+        summary={
+            "steps": scenario.timeline.steps,
+            "sessions": len(scenario.sessions),
+            "base": {"peak_kw": scenario.base_kw.max(), "variance_kw2": scenario.base_kw.var()},
+            "strategies": {name: audit.figures() for name, audit in audits.items()},
+        },
+        answer=dispatch_answer.answer(scenario, audits),
+        warnings=dispatch_answer.warnings(audits),
+        assumptions=dispatch_answer.assumptions(scenario, audits),
+        files={
+            f"{name}/{file}": partial(table, audit) for name, audit in audits.items() for file, table in TABLES.items()
+        },
+        chapters=partial(dispatch_chapters.chapters, scenario, audits),
+        details=run,
+    )

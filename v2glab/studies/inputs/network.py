@@ -1,0 +1,74 @@
+"""[network]: the feeder, and the naming of its buses."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from pydantic import BeforeValidator, StrictInt, StrictStr, ValidationInfo, field_validator
+
+from v2glab.arrays import Ints
+from v2glab.errors import InputError
+from v2glab.gridmodels import Network, read_network
+from v2glab.studies.inputs.remarks import Origin, Remarks
+from v2glab.studies.schema import Section, locate
+
+BUNDLED: dict[str, tuple[Origin, str]] = {
+    "township": (
+        "calibrated",
+        "the township's cable sections and transformer impedances are ours, and its source voltage is set so that Z "
+        "reads the printed 0.945 p.u. with 130 kW at every substation.",
+    ),
+}
+
+Buses = Annotated[
+    tuple[StrictInt | StrictStr, ...],
+    BeforeValidator(lambda buses: buses if isinstance(buses, list | tuple) else [buses]),
+]
+"""A bus or a list of them, each by its index or its name."""
+
+
+class NetworkSection(Section):
+    source: str
+    """``township``, ``pandapower:FUNCTION``, ``simbench:CODE`` or a pandapower JSON file."""
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _located(cls, source: object, info: ValidationInfo) -> object:
+        if (
+            not isinstance(source, str | Path)
+            or source in BUNDLED
+            or str(source).startswith(("pandapower:", "simbench:"))
+        ):
+            return source
+        try:
+            file, *others = locate(source, info)
+        except InputError as failure:
+            kinds = f"{', '.join(BUNDLED)}, pandapower:FUNCTION and simbench:CODE"
+            raise InputError(f"{failure} Sources other than a file are {kinds}.") from None
+        if others:
+            raise InputError(f"'{source}' matches {1 + len(others)} files. Name one.")
+        return str(file)
+
+    def read(self, remarks: Remarks) -> Network:
+        network = read_network(self.source)
+        if self.source in BUNDLED:
+            remarks.label("Network", *BUNDLED[self.source])
+        remarks.add("Network", warnings=network.notes)
+        return network
+
+
+def find_buses(network: Network, buses: Iterable[int | str], key: str) -> Ints:
+    """The positions of supplied buses. An error names the `key` under which they were given."""
+    try:
+        positions = np.array([network.find_bus(bus) for bus in buses], np.int64)
+    except InputError as failure:
+        raise InputError(f"{key}: {failure}") from None
+    for dead in positions[~network.supplied[positions]]:
+        raise InputError(f"{key}: bus {network.bus_name[dead]} is out of service or cut off from every source.")
+    return positions
+
+
+def load_buses(network: Network) -> Ints:
+    """The positions of the buses that have a load in service."""
+    return np.unique(network.load_bus[network.load_scaling != 0])
