@@ -46,6 +46,8 @@ class Sessions:
     """Equal for the sessions of one vehicle, counted from 0."""
     house: Ints
     """The position in the scenario's houses, or -1."""
+    fee_per_kwh: Floats
+    """What the driver pays for a metered kWh."""
 
     def __post_init__(self) -> None:
         if len(self) > MAX_SESSIONS:
@@ -85,6 +87,7 @@ class Sessions:
         station: ArrayLike = 0,
         vehicle: ArrayLike | None = None,
         house: ArrayLike = -1,
+        fee_per_kwh: ArrayLike = 0.0,
         id: ArrayLike | None = None,
     ) -> Self:
         """Sessions from one value or an array for each attribute, where NaN stands for the default.
@@ -128,6 +131,7 @@ class Sessions:
             station=each(station, np.int64),
             vehicle=each(np.arange(count) if vehicle is None else vehicle, np.int64),
             house=each(house, np.int64),
+            fee_per_kwh=each(fee_per_kwh),
         )
 
     def __len__(self) -> int:
