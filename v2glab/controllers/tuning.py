@@ -1,0 +1,164 @@
+"""Gains from bandwidths, and bandwidths from the plant."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from v2glab.arrays import Bools, Floats
+from v2glab.controllers import loops
+from v2glab.controllers.loops import Loop
+from v2glab.controllers.pi import PIGains
+from v2glab.controllers.settings import OFF, Control, Gains, PlantModel
+from v2glab.controllers.small_signal import OperatingPoint, SmallSignal
+
+LEAST_GAIN_MARGIN = 2.0
+LEAST_DAMPING_RAD_S = 40.0
+"""Where the line's own R/L is below this, the voltage-angle scheme makes it up with a virtual resistance."""
+WANTED_DECAY_RAD_S = 11.0
+"""The voltage-angle gains are refined until every mode dies at least this fast, or no nearby gains do better."""
+VOLTAGE_RAD_S = 15.0
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The gains for a plant, and the loops that they make at the operating points."""
+
+    control: Control
+    plant: PlantModel
+    points: Sequence[OperatingPoint]
+    gains: Gains
+
+    @cached_property
+    def loops(self) -> tuple[Loop, ...]:
+        """Every loop in use, from the inside out, at the operating point that is hardest for it."""
+        plant, gains = self.plant, self.gains
+        found = [loops.pll_loop(plant, gains.pll)]
+        if plant.battery_h is not None:
+            found.append(loops.battery_loop(plant, gains.battery, plant.battery_h))
+        if gains.current != OFF:
+            found.append(loops.current_loop(plant, gains.current))
+        if gains.link != OFF:
+            found.append(loops.link_loop(plant, gains, _most_drawn_w(self.points)))
+        if gains.voltage != OFF:
+            found.append(loops.voltage_loop(plant, gains))
+        if gains.angle != OFF:
+            both = np.array([*gains.angle, *gains.magnitude])
+            models = [SmallSignal.about(point, plant, gains.pll, gains.damping_ohm) for point in self.points]
+            found += max(models, key=lambda model: model.poles(both).real.max()).loops(both, plant)
+        return tuple(found)
+
+
+def tune(control: Control, plant: PlantModel, points: Sequence[OperatingPoint], holds_voltage: bool) -> Tuning:
+    """Gains for the scheme that suit all the operating points."""
+    pll_rad_s = _rad_s(control.pll_bandwidth_hz, plant.rad_s / (8 if plant.single_phase else 5))
+    gains = Gains(pll=PIGains(math.sqrt(2) * pll_rad_s, pll_rad_s**2))
+    if plant.battery_h is not None:
+        rad_s = _rad_s(control.battery_bandwidth_hz, math.tau / (40 * plant.period_s))
+        kp = rad_s * plant.battery_h / plant.link_v
+        gains = replace(gains, battery=PIGains(kp, kp * rad_s / 16))
+    if control.scheme == "dq":
+        gains = _tune_dq(gains, control, plant, points, holds_voltage)
+    elif control.scheme == "voltage-angle" and points:
+        gains = _tune_voltage_angle(gains, control, plant, points)
+    return Tuning(control, plant, points, gains)
+
+
+def default_link_bandwidth_hz(single_phase: bool, frequency_hz: float, switching_hz: float) -> float:
+    """dq: well under the current loop, and on one phase under the notch at twice the grid's frequency."""
+    return min(frequency_hz * (0.16 if single_phase else 0.4), switching_hz / 500)
+
+
+def _rad_s(chosen_hz: float | None, default_rad_s: float) -> float:
+    return default_rad_s if chosen_hz is None else math.tau * chosen_hz
+
+
+def _most_drawn_w(points: Sequence[OperatingPoint]) -> float:
+    return max([0.0, *(point.power_va.real for point in points)])
+
+
+def _fastest_safe_rad_s(rad_s: float, loop_at: Callable[[float], Loop]) -> float:
+    """The highest bandwidth, from `rad_s` down to a tenth of it, that leaves the loop its gain margin."""
+    trials = (rad_s * 0.8**cut for cut in range(11))
+    return next((trial for trial in trials if loop_at(trial).is_stable(LEAST_GAIN_MARGIN)), rad_s)
+
+
+def _tune_dq(
+    gains: Gains, control: Control, plant: PlantModel, points: Sequence[OperatingPoint], holds_voltage: bool
+) -> Gains:
+    """The current loop crosses over at its bandwidth, and the link's energy has a double pole at its own."""
+
+    def current(rad_s: float) -> PIGains:
+        return PIGains(rad_s * plant.total_h, rad_s**2 * plant.total_h / 4)
+
+    def with_link(rad_s: float) -> Gains:
+        return replace(gains, link=PIGains(2 * rad_s, rad_s**2))
+
+    safe = _fastest_safe_rad_s(math.tau / (30 * plant.period_s), lambda at: loops.current_loop(plant, current(at)))
+    gains = replace(gains, current=current(_rad_s(control.current_bandwidth_hz, safe)))
+    if math.isfinite(plant.link_f):
+        usual = math.tau * default_link_bandwidth_hz(plant.single_phase, plant.rad_s / math.tau, 1 / plant.period_s)
+        usual = min(usual, gains.current.ki / gains.current.kp / 3)
+        safe = _fastest_safe_rad_s(usual, lambda at: loops.link_loop(plant, with_link(at), _most_drawn_w(points)))
+        gains = with_link(_rad_s(control.link_bandwidth_hz, safe))
+    if holds_voltage:
+        rad_s = _rad_s(control.voltage_bandwidth_hz, VOLTAGE_RAD_S)
+        gains = replace(gains, voltage=PIGains(0.0, rad_s * plant.voltage_v / plant.grid_impedance_ohm.imag))
+    return gains
+
+
+def _tune_voltage_angle(gains: Gains, control: Control, plant: PlantModel, points: Sequence[OperatingPoint]) -> Gains:
+    damping_ohm = control.damping_ohm
+    if damping_ohm is None:
+        damping_ohm = max(0.0, LEAST_DAMPING_RAD_S * plant.total_h - plant.total_ohm)
+    given = np.array([control.angle_kp, control.angle_ki, control.magnitude_kp, control.magnitude_ki], dtype=float)
+    guess = np.array([*_angle_gains(control, plant, damping_ohm), *_magnitude_gains(control, plant)])
+    by_bandwidth = np.repeat([control.link_bandwidth_hz is not None, control.voltage_bandwidth_hz is not None], 2)
+    models = [SmallSignal.about(point, plant, gains.pll, damping_ohm) for point in points]
+    best = _refine(np.where(np.isnan(given), guess, given), np.isnan(given) & ~by_bandwidth, models).tolist()
+    return replace(gains, angle=PIGains(*best[:2]), magnitude=PIGains(*best[2:]), damping_ohm=damping_ohm)
+
+
+def _angle_gains(control: Control, plant: PlantModel, damping_ohm: float) -> PIGains:
+    """From the angle to the link voltage the plant is K/(s + p), times a resonance at ω² + ω_c².
+
+    The sum of its poles is fixed at 2R/L, so whatever bandwidth the loop gains, the resonance loses in damping.
+    By default it takes three tenths of what there is.
+    """
+    peak_v = plant.voltage_v * plant.peak_per_rms
+    coupling = plant.power_scale * (peak_v / plant.link_v) ** 2 / (plant.total_h * plant.link_f)  # ω_c²
+    share = coupling / (plant.rad_s**2 + coupling)
+    gain, pole = plant.link_v * plant.rad_s * share, share * plant.total_ohm / plant.total_h
+    available = 2 * (plant.total_ohm + damping_ohm) / plant.total_h - pole
+    rad_s = _rad_s(control.link_bandwidth_hz, min(0.3 * available, 0.15 * plant.rad_s))
+    return PIGains(rad_s / gain, (min(pole, 3 * rad_s) + rad_s) * (pole + rad_s) / (3 * gain))
+
+
+def _magnitude_gains(control: Control, plant: PlantModel) -> PIGains:
+    """The filter and the grid divide the bridge's voltage, so the plant is a plain gain."""
+    gain = plant.bridge_gain * plant.link_v / plant.peak_per_rms * plant.grid_h / plant.total_h
+    return PIGains(0.1 / gain, _rad_s(control.voltage_bandwidth_hz, VOLTAGE_RAD_S) / gain)
+
+
+def _refine(gains: Floats, free: Bools, models: Sequence[SmallSignal]) -> Floats:
+    """Pattern search over the free gains for the closed loop whose modes have died down most after half a second."""
+    singly, by_loop = np.eye(4), np.repeat(np.eye(2), 2, axis=1)
+    moves = np.vstack([singly, by_loop, -singly, -by_loop]) * free
+
+    def remains(trials: Floats) -> Floats:
+        rates = np.concatenate([model.poles(trials).real for model in models], axis=-1)
+        return np.logaddexp.reduce(0.5 * rates, axis=-1)
+
+    left, factor = remains(gains), 2.0
+    for _ in range(30):
+        if left < -0.5 * WANTED_DECAY_RAD_S or factor < 1.15 or not free.any():
+            break
+        trials = gains * factor**moves
+        scores = remains(trials)
+        if scores.min() < left - 0.03:
+            gains, left = trials[scores.argmin()], scores.min()
+        else:
+            factor = math.sqrt(factor)
+    return gains

@@ -1,0 +1,193 @@
+"""A period's figures, from the edges of its last cycles and from its trace."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2glab.arrays import Floats
+from v2glab.controllers.settings import PlantModel
+from v2glab.converters.circuit import Charger
+from v2glab.converters.spectra import mean, mean_product, phasor, rms, settling_s
+
+POWER_BAND, LINK_BAND = 0.02, 0.01
+"""A period has settled once P + jQ is within this share of its size, and the link within this share of its voltage."""
+
+
+@dataclass(frozen=True)
+class Measures:
+    """At the grid terminals, over a period's last cycles, unless said otherwise. A battery's figures are one vehicle's."""
+
+    voltage_v: float
+    """The fundamental, and of three phases its positive sequence. So is `current_a`."""
+    current_a: float
+    p_kw: float
+    q_kvar: float
+    thd_pct: float
+    """Of the current, with all orders and all phases counted."""
+    dc_link_v: float
+    battery_a: float
+    dc_link_ripple_v: float
+    """Peak to peak. So is `battery_ripple_a`."""
+    battery_ripple_a: float
+    capacitor_rms_a: float
+    battery_v: float | None
+    soc: float | None
+    """At the period's end."""
+    modulation: float
+    loss_kw: float
+    """In the filter and the devices."""
+    device_loss_kw: float
+    efficiency_pct: float | None
+    """Between the grid terminals and the DC side, either way. None where hardly any power passes."""
+    energy_error_pct: float
+    """The energy that the losses, the DC side and the stores leave unexplained, as a share of the largest flow."""
+    dc_link_min_v: float
+    """Over the whole period, without the switching ripple. So are `dc_link_max_v` and `peak_current_a`."""
+    dc_link_max_v: float
+    peak_current_a: float
+    settling_s: float | None
+    """None if the period ends first."""
+
+
+def measure(
+    window: np.ndarray, trace: np.ndarray, charger: Charger, plant: PlantModel, frequency_hz: float
+) -> Measures:
+    """`window` holds the edges of a whole number of cycles at `frequency_hz`."""
+    time_s = np.ascontiguousarray(window["time_s"])
+    voltages, currents = _axes(window["voltage"]), _axes(window["current"])
+    voltage, current = phasor(time_s, np.stack([voltages, currents]), frequency_hz)
+    per_axis = 1.0 if plant.single_phase else 1.5
+    positive = np.array([1, 0] if plant.single_phase else [0.5, 0.5j])
+    fundamental = np.sum(np.abs(current) ** 2)
+    rest = sum(mean_product(time_s, axis, axis) - mean(time_s, axis) ** 2 for axis in currents) - fundamental
+    flows = _Flows.of(time_s, window, plant, charger.battery.count if charger.battery else 0)
+    return Measures(
+        voltage_v=abs(positive @ voltage) * math.sqrt(2) / plant.peak_per_rms,
+        current_a=abs(positive @ current),
+        p_kw=1e-3 * flows.drawn_w,
+        q_kvar=1e-3 * per_axis * np.sum(voltage * current.conj()).imag,
+        thd_pct=100 * math.sqrt(max(rest, 0.0) / fundamental) if fundamental else 0.0,
+        dc_link_v=mean(time_s, window["link_v"]),
+        battery_a=mean(time_s, window["battery_a"]),
+        dc_link_ripple_v=np.ptp(window["link_v"]),
+        battery_ripple_a=np.ptp(window["battery_a"]),
+        capacitor_rms_a=math.sqrt(
+            max(rms(time_s, window["capacitor_a"]) ** 2 - mean(time_s, window["capacitor_a"]) ** 2, 0)
+        ),
+        battery_v=mean(time_s, window["battery_v"]) if charger.battery else None,
+        soc=trace["soc"][-1] if charger.battery else None,
+        modulation=final(trace, frequency_hz)["modulation"].mean(),
+        loss_kw=1e-3 * (flows.filter_w + flows.device_w),
+        device_loss_kw=1e-3 * flows.device_w,
+        efficiency_pct=flows.efficiency_pct(),
+        energy_error_pct=flows.error_pct(1e-2 * plant.power_scale * 2 * abs(voltage[0] * current[0])),
+        dc_link_min_v=trace["link_low_v"].min(),
+        dc_link_max_v=trace["link_high_v"].max(),
+        peak_current_a=trace["peak_a"].max(),
+        settling_s=_settling_s(trace, plant, frequency_hz),
+    )
+
+
+def final(trace: np.ndarray, frequency_hz: float) -> np.ndarray:
+    """The rows of the last cycle."""
+    return trace[np.searchsorted(trace["time_s"], trace["time_s"][-1] - 1 / frequency_hz, side="right") :]
+
+
+def small_current_a(plant: PlantModel) -> float:
+    """A peak current that is slight for this circuit, whose rating is not known: 1 % of its short-circuit current."""
+    return 0.01 * plant.voltage_v * plant.peak_per_rms / abs(plant.grid_impedance_ohm + plant.filter_impedance_ohm)
+
+
+def moving_mean(signal: np.ndarray, rows: int) -> np.ndarray:
+    """The mean of each row and those before it, `rows` in all where there are as many."""
+    sums = np.cumsum(signal)
+    sums[rows:] -= sums[:-rows].copy()
+    return sums / np.minimum(np.arange(1, len(signal) + 1), rows)
+
+
+def _axes(vector: np.ndarray) -> Floats:
+    return np.stack([vector.real, vector.imag])
+
+
+@dataclass(frozen=True)
+class _Flows:
+    """Mean powers over a window, each worked out from the recorded signals alone."""
+
+    drawn_w: float
+    filter_w: float
+    device_w: float
+    delivered_w: float
+    """To the batteries' terminals, the ideal load, and the source behind a stiff link."""
+    storing_w: float
+    largest_w: float
+
+    @classmethod
+    def of(cls, time_s: Floats, window: np.ndarray, plant: PlantModel, vehicles: int) -> "_Flows":
+        per_axis = 1.0 if plant.single_phase else 1.5
+
+        def dot(first: np.ndarray, second: np.ndarray) -> float:
+            return per_axis * (
+                mean_product(time_s, first.real, second.real) + mean_product(time_s, first.imag, second.imag)
+            )
+
+        outer, inner = window["current"], window["bridge_current"]
+        resistors = [
+            (plant.bridge_side_ohm, inner),
+            (plant.grid_side_ohm, outer),
+            (plant.filter_damping_ohm, outer - inner),
+        ]
+        ends = window[[0, -1]]
+        filter_stores = [
+            (plant.grid_side_h, "current"),
+            (plant.bridge_side_h, "bridge_current"),
+            (plant.filter_f, "capacitor_voltage"),
+        ]
+        doubled_j = per_axis * sum(size * np.abs(ends[name]) ** 2 for size, name in filter_stores)
+        doubled_j += vehicles * (plant.battery_h or 0.0) * ends["battery_a"] ** 2
+        sinks = [
+            vehicles * mean_product(time_s, window["battery_v"], window["battery_a"]),
+            mean(time_s, window["load_w"]),
+        ]
+        if math.isinf(plant.link_f):
+            sinks.append(mean_product(time_s, window["link_v"], window["capacitor_a"]))
+        else:
+            doubled_j += plant.link_f * ends["link_v"] ** 2
+        drawn_w = dot(window["voltage"], outer)
+        return cls(
+            drawn_w=drawn_w,
+            filter_w=sum(ohm * dot(current, current) for ohm, current in resistors if ohm),
+            device_w=mean(time_s, window["device_w"]),
+            delivered_w=sum(sinks),
+            storing_w=0.5 * (doubled_j[1] - doubled_j[0]) / (time_s[-1] - time_s[0]),
+            largest_w=max(map(abs, [drawn_w, *sinks])),
+        )
+
+    def efficiency_pct(self) -> float | None:
+        loss_w = self.filter_w + self.device_w
+        if abs(self.delivered_w) <= max(loss_w, 10 * abs(self.storing_w), 1e-3 * self.largest_w):
+            return None
+        return 100 * (
+            self.delivered_w / (self.delivered_w + loss_w) if self.delivered_w > 0 else 1 + loss_w / self.delivered_w
+        )
+
+    def error_pct(self, least_w: float) -> float:
+        """`least_w` stands for the largest flow where the power is nearly all reactive."""
+        unexplained_w = self.drawn_w - self.filter_w - self.device_w - self.delivered_w - self.storing_w
+        return 100 * abs(unexplained_w) / max(self.largest_w, least_w, 1e-6)
+
+
+def _settling_s(trace: np.ndarray, plant: PlantModel, frequency_hz: float) -> float | None:
+    """A signal that ripples to the end, as on one phase or a distorted grid, is averaged over a cycle first."""
+    rows = len(final(trace, frequency_hz))
+    power = trace["p_w"] + 1j * trace["q_var"]
+    slight_va = plant.power_scale * plant.voltage_v * plant.peak_per_rms * small_current_a(plant)
+    size_va = max(abs(power[0]), abs(power[-rows:].mean()), slight_va)
+    times = []
+    for signal, band in ((power, POWER_BAND * size_va), (trace["link_v"], LINK_BAND * plant.link_v)):
+        deviation = signal - signal[-rows:].mean()
+        if np.abs(deviation[-rows:]).max() > band / 4:
+            deviation = moving_mean(deviation, rows)
+        times.append(settling_s(trace["time_s"], deviation, band))
+    ends_s = trace["time_s"][-rows] - trace["time_s"][0]
+    return max(times) if all(time <= ends_s for time in times) else None
