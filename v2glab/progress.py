@@ -24,6 +24,16 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 @contextmanager
+def muted() -> Iterator[None]:
+    """Announce no stage that runs inside the block, such as one of a thousand small plans."""
+    token = _listeners.set(())
+    try:
+        yield
+    finally:
+        _listeners.reset(token)
+
+
+@contextmanager
 def stage(name: str, total: int | None = None) -> Iterator[Advance]:
     """Announce a stage of `total` pieces, and yield the function that counts pieces as done."""
     with ExitStack() as stack:

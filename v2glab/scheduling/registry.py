@@ -3,10 +3,12 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
 from v2glab.errors import InputError, suggestion
+from v2glab.scheduling.rolling import roll
 from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule
 
@@ -15,10 +17,25 @@ Planner = Callable[..., Schedule]
 
 STRATEGIES: dict[str, str | Planner] = {
     "uncontrolled": "v2glab.scheduling.strategies.uncontrolled:uncontrolled",
+    "level": "v2glab.scheduling.strategies.level:level",
+    "min-variance": "v2glab.scheduling.strategies.min_variance:min_variance",
+    "min-cost": "v2glab.scheduling.strategies.cost:min_cost",
+    "max-profit": "v2glab.scheduling.strategies.cost:max_profit",
+    "smooth": "v2glab.scheduling.strategies.smooth:smooth",
+    "solar": "v2glab.scheduling.strategies.solar:solar",
+    "selfish": "v2glab.scheduling.strategies.selfish:selfish",
+    "bids": "v2glab.scheduling.strategies.bids:bids",
 }
 STAGES: dict[str, str | Planner] = {
     "regulate": "v2glab.scheduling.stages.regulate:regulate",
+    "curtail": "v2glab.scheduling.stages.curtail:curtail",
+    "volt-var": "v2glab.scheduling.stages.droop:volt_var",
+    "volt-watt": "v2glab.scheduling.stages.droop:volt_watt",
 }
+BOTH_CURVES = "v2glab.scheduling.stages.droop:volt_var_and_watt"
+WITHOUT_FORESIGHT = {"uncontrolled", "smooth", "solar", "selfish", "bids"}
+"""A rolling horizon leaves these as they are."""
+HORIZON_OPTIONS = ("horizon_h", "replan_min")
 
 
 def register_strategy(name: str, strategy: Planner) -> None:
@@ -45,7 +62,7 @@ def plan(scenario: Scenario, name: str, **options: Any) -> Schedule:
     """Run a strategy and its stages by name. Each option goes to those of them that take it."""
     planners = _planners(name)
     known = [option for planner in planners for option in _option_names(planner)]
-    for option in options.keys() - known:
+    for option in options.keys() - {*known, *HORIZON_OPTIONS}:
         hint = suggestion(option, known) if known else "It takes none."
         raise InputError(f"'{option}' is not an option of {name}. {hint}")
     return Plans(scenario, options)[name]
@@ -58,11 +75,20 @@ class Plans(dict[str, Schedule]):
         self.scenario, self.options = scenario, options
 
     def __missing__(self, name: str) -> Schedule:
-        planner, before = _planners(name)[-1], name.rpartition("+")[0]
-        options = {key: self.options[key] for key in _option_names(planner) if self.options.get(key) is not None}
-        inputs = (self.scenario, self[before]) if before else (self.scenario,)
-        self[name] = planner(*inputs, **options)
+        parts, planners = split_name(name), _planners(name)
+        rolls = self.options.get("horizon_h") is not None and parts[0] not in WITHOUT_FORESIGHT
+        if rolls and parts[1:] in ([], ["curtail"]):
+            self[name] = self._bound(roll)(self.scenario, self._bound(planners[0]), curtailed=len(parts) > 1)
+        elif set(parts[-2:]) == {"volt-var", "volt-watt"}:
+            self[name] = self._bound(resolve_name(BOTH_CURVES))(self.scenario, self["+".join(parts[:-2])])
+        else:
+            before = [self["+".join(parts[:-1])]] if parts[1:] else []
+            self[name] = self._bound(planners[-1])(self.scenario, *before)
         return self[name]
+
+    def _bound(self, planner: Planner) -> Planner:
+        options = {key: self.options[key] for key in _option_names(planner) if self.options.get(key) is not None}
+        return partial(planner, **options)
 
 
 def _planners(name: str) -> list[Planner]:

@@ -1,11 +1,14 @@
 """[dispatch]: the strategies to run, and their options."""
 
+import math
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
+from v2glab.controllers.gridcodes import find_grid_code
+from v2glab.scheduling.households import PriceChoice
 from v2glab.scheduling.registry import split_name
-from v2glab.studies.schema import Section
+from v2glab.studies.schema import Positive, Section
 
 StrategyName = Annotated[str, AfterValidator(lambda name: "+".join(split_name(name)))]
 
@@ -19,6 +22,21 @@ class DispatchSection(Section):
     """``level``: the load to aim at. By default each day's mean, with the vehicles' needs included."""
     level_by: Literal["total", "bus"] | None = None
     """``level``: level the total (the default), or each bus with chargers."""
+    horizon_h: Positive | None = None
+    """Take foresight away: plan again as vehicles arrive, looking this far ahead at load, PV and prices."""
+    replan_min: Positive | None = None
+    """With `horizon_h`, the least time between plans, by default a step. A newcomer charges evenly until the next."""
+    house_price: PriceChoice | None = None
+    """What owners decide on: by default the quadratic price for ``bids``, and any study's prices for ``selfish``."""
+    grid_code: Annotated[str, AfterValidator(lambda name: find_grid_code(name) and name)] | None = None
+    """For ``+volt-var`` and ``+volt-watt``: ``ieee-1547-b`` (default) or ``-a``; ``as-4777-a``, ``-b`` or ``-c``."""
+
+    @field_validator("replan_min")
+    @classmethod
+    def _within_the_horizon(cls, minutes: float | None, info: ValidationInfo) -> float | None:
+        if minutes and minutes > 60 * (info.data.get("horizon_h", math.inf) or 0):
+            raise ValueError(f"needs a horizon_h of at least its {minutes / 60:g} h.")
+        return minutes
 
     @field_validator("strategies", mode="before")
     @classmethod
