@@ -6,7 +6,7 @@ from v2glab.economics.finance import annuity, irr, npv, payback_years
 from v2glab.economics.prices import Prices
 from v2glab.economics.self_supply import SelfSupply
 from v2glab.economics.tariffs import Tariff
-from v2glab.economics.windows import Window, public_holidays
+from v2glab.economics.windows import Window
 
 __all__ = [
     "Bill",
@@ -19,5 +19,4 @@ __all__ = [
     "irr",
     "npv",
     "payback_years",
-    "public_holidays",
 ]

@@ -28,7 +28,7 @@ class Charge:
     window: Window = field(default_factory=Window)
     loss_factor: float = 1.0
     rate_per_kw: float = 0.0
-    """With `rate_per_kw2`, makes an energy price rise with the metered power P: rate + rate_per_kw·P + rate_per_kw2·P²."""
+    """Makes an energy price rise with the metered power P: rate + rate_per_kw·P + rate_per_kw2·P²."""
     rate_per_kw2: float = 0.0
     peak_over: PeakOver | None = None
     """The period whose highest step in the window sets a demand: by default the month, or the year if paid by it."""

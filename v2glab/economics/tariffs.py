@@ -1,7 +1,7 @@
 """A tariff: its charges laid on a timeline, the bill that they add up to, and the prices that a scheduler sees."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2glab.arrays import Floats, Ints
+from v2glab.arrays import Bools, Floats, Ints
 from v2glab.economics.bills import Bill
 from v2glab.economics.charges import Charge
 from v2glab.economics.prices import Prices
@@ -25,6 +25,7 @@ class Tariff:
 
     A step that lies partly in a window is charged for that part of its energy, and counts whole towards a demand.
     Part of a day, month or year pays its share of a fixed or demand charge. Taxes and stepped rates are left out.
+    `holidays` are dates, or codes of regions such as ``AU-SA``.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class Tariff:
         timeline: Timeline,
         *,
         currency: str = "",
-        holidays: Collection[date] = (),
+        holidays: str | Sequence[str | date] = (),
         spot_per_kwh: ArrayLike | None = None,
     ) -> None:
         self.charges, self.timeline, self.currency = tuple(charges), timeline, currency
@@ -47,7 +48,8 @@ class Tariff:
         self.months = tuple(str(month) for month in months[starts])
         self.month_steps = [slice(*ends) for ends in pairwise([*starts, timeline.steps])]
         self.month_shares = np.add.reduceat(clock.by_step(clock.length("month")).sum(axis=1), starts)
-        self._lines = [_Line.of(charge, clock, holidays, spot) for charge in charges]
+        holiday = clock.on_holidays([holidays] if isinstance(holidays, str) else holidays)
+        self._lines = [_Line.of(charge, clock, holiday, spot) for charge in charges]
 
     @property
     def idle(self) -> list[str]:
@@ -81,7 +83,15 @@ class Tariff:
             elif line.charge.per == "kWh-net":
                 import_per_kwh += line.marginal(bought)
                 export_per_kwh += line.marginal(-sold)
-        return Prices(import_per_kwh, export_per_kwh, self.currency)
+        return Prices(import_per_kwh, export_per_kwh, self.currency, self)
+
+    @property
+    def is_curved(self) -> bool:
+        return any(charge.is_curved for charge in self.charges)
+
+    def energy_cost(self, net_kw: ArrayLike) -> Any:
+        """The part of the bill that is for energy."""
+        return self.bill(net_kw).amounts[[charge.is_energy for charge in self.charges]].sum(axis=(0, 1))
 
 
 @dataclass(eq=False)
@@ -123,8 +133,8 @@ class _Line:
     """The first step of each period that has a peak of its own."""
 
     @classmethod
-    def of(cls, charge: Charge, clock: WallClock, holidays: Collection[date], spot: Floats | None) -> "_Line":
-        inside = charge.window.covers(clock, holidays)
+    def of(cls, charge: Charge, clock: WallClock, holiday: Bools, spot: Floats | None) -> "_Line":
+        inside = charge.window.covers(clock, holiday)
         share = clock.by_step(inside).mean(axis=1)
         if charge.is_energy:
             time = share * clock.timeline.step_h

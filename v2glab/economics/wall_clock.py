@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterable
+from datetime import date
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from v2glab.arrays import Floats
+from v2glab.arrays import Bools, Floats
+from v2glab.calendars import public_holidays
 from v2glab.errors import InputError
 from v2glab.timeline import Timeline, find_zone
 
@@ -49,6 +51,13 @@ class WallClock:
     def month_of_year(self) -> Any:
         """From 1 to 12."""
         return self.month.astype(np.int64) % 12 + 1
+
+    def on_holidays(self, holidays: Iterable[str | date]) -> Bools:
+        """Whether each tick falls on one of some dates, or on a public holiday of one of some regions."""
+        found = np.zeros(len(self.date), bool)
+        for entry in holidays:
+            found |= public_holidays(entry, self.date) if isinstance(entry, str) else self.date == np.datetime64(entry)
+        return found
 
     def length(self, unit: str) -> Floats:
         """Each tick as a share of its calendar ``day``, ``month`` or ``year``. A day of 23 hours is still one day."""

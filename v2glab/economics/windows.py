@@ -1,7 +1,7 @@
 """When a charge applies: hours of the day, days of the week, months, seasons and public holidays."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -63,10 +63,10 @@ class Window:
             inside &= _between(month_day, first, last + 1)
         return inside
 
-    def covers(self, clock: WallClock, holidays: Collection[date] = ()) -> Bools:
-        """Whether each tick lies in the window."""
+    def covers(self, clock: WallClock, holiday: Bools) -> Bools:
+        """Whether each tick lies in the window, given whether it falls on a public holiday."""
         in_hours = [_between(clock.minute, *span) for span in read_hours(self.hours) or [(0, DAY_MIN)]]
-        on_days = [_is_day(clock, name, holidays) for name in read_days(self.days) or ["all"]]
+        on_days = [_is_day(clock, name, holiday) for name in read_days(self.days) or ["all"]]
         return self.in_season(clock) & ((np.any(in_hours, axis=0) & np.any(on_days, axis=0)) != self.outside)
 
 
@@ -101,20 +101,6 @@ def read_season(season: str) -> tuple[int, int]:
     return 100 * first.month + first.day, 100 * last.month + last.day
 
 
-def public_holidays(region: str, years: Iterable[int]) -> frozenset[date]:
-    """The public holidays of a country or one of its parts, by ISO 3166 code: ``DE``, ``AU-SA``."""
-    import holidays
-
-    country, _, part = region.upper().partition("-")
-    parts = holidays.list_supported_countries().get(country)
-    if parts is None:
-        raise InputError(f"'{region}' is not the code of a country or region, such as 'DE', 'US' or 'AU-SA'.")
-    if part and part not in parts:
-        choice = f"Choose from {listing(parts, 60)}, or give" if parts else "Give"
-        raise InputError(f"'{region}': {country} has no region {part}. {choice} '{country}' alone.")
-    return frozenset(holidays.country_holidays(country, subdiv=part or None, years=years))
-
-
 def _words(given: Words) -> list[str]:
     return [word.strip() for text in ([given] if isinstance(given, str) else given) for word in text.split(",")]
 
@@ -124,11 +110,10 @@ def _between(values: np.ndarray, start: int, end: int) -> Bools:
     return (values >= start) & (values < end) if start < end else (values >= start) | (values < end)
 
 
-def _is_day(clock: WallClock, name: str, holidays: Collection[date]) -> Bools:
-    off = np.array(sorted(holidays), "datetime64[D]")
+def _is_day(clock: WallClock, name: str, holiday: Bools) -> Bools:
     if name == "holidays":
-        return np.isin(clock.date, off)
+        return holiday
     if name in ("workdays", "non-workdays"):
-        return np.is_busday(clock.date, holidays=off) == (name == "workdays")
+        return (np.is_busday(clock.date) & ~holiday) == (name == "workdays")
     week = {"all": "1111111", "weekdays": "1111100", "weekends": "0000011"}.get(name, name[:3].title())
     return np.is_busday(clock.date, week)

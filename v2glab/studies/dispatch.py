@@ -5,7 +5,9 @@ from typing import Protocol, runtime_checkable
 
 from v2glab.exports.results import TABLES
 from v2glab.reports import dispatch_answer, dispatch_chapters
+from v2glab.studies.ageing import AgeingSection
 from v2glab.studies.outcome import Outcome
+from v2glab.studies.owners import OwnersSection
 from v2glab.studies.site import Dispatched, SiteStudy
 
 
@@ -18,6 +20,10 @@ class AddOn(Protocol):
 
 class DispatchStudy(SiteStudy):
     default_title = "Dispatch"
+    sweep_figures = ("bill.total", "peak_kw", "v_min_pu", "variance_kw2", "charging_cost", "shortfall_kwh")
+
+    ageing: AgeingSection | None = None
+    owners: OwnersSection | None = None
 
     def run(self) -> Outcome:
         run = self.dispatch_all()

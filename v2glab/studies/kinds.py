@@ -8,6 +8,8 @@ from v2glab.studies.schema import Study
 KINDS = {
     "charger": "v2glab.studies.charger:ChargerStudy",
     "dispatch": "v2glab.studies.dispatch:DispatchStudy",
+    "hosting": "v2glab.studies.hosting:HostingStudy",
+    "pv-sizing": "v2glab.studies.pv_sizing:PVSizingStudy",
 }
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -23,6 +23,9 @@ from v2glab.studies.folder import check_folder, write_folder
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.schema import FORMAT, Study
 from v2glab.studies.source import Source, StudyLike
+
+if TYPE_CHECKING:
+    from v2glab.studies.sweep import Sweep
 
 RECORDED_VERSIONS = ("numpy", "scipy", "numba", "pandas", "pandapower", "piqp")
 
@@ -44,13 +47,26 @@ def run(
     checked = source.parse()
     if out is not None:
         check_folder(Path(out))
+    if not checked.sweep and cluster is not None:
+        raise InputError(f"{source.name} has no [sweep], so it has no cases for a cluster. Leave out --cluster.")
     clock = _Stopwatch()
     with listening(clock), stage(f"Running {source.name}"):
-        outcome = checked.run()
+        sweep = _sweep(source, checked, out)
+        outcome = sweep.run(jobs, cluster) if sweep else checked.run()
     result = Result(source, checked, outcome, clock)
     if out is not None:
         result.save(out)
+        if sweep:
+            sweep.forget()
     return result
+
+
+def _sweep(source: Source, study: Study, out: str | PathLike[str] | None) -> "Sweep | None":
+    if not study.sweep:
+        return None
+    from v2glab.studies.sweep import Sweep
+
+    return Sweep(source, study, None if out is None else Path(out))
 
 
 class _Stopwatch(dict[str, float]):

@@ -97,6 +97,8 @@ class Study(Section):
     """A whole study file. Each kind subclasses it with its own sections and its `run`."""
 
     default_title: ClassVar[str] = "Study"
+    sweep_figures: ClassVar[tuple[str, ...]] = ()
+    """The figures that a sweep shows unless told otherwise, the most telling first."""
 
     kind: str
     """Which sort of study this is."""
@@ -107,7 +109,7 @@ class Study(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     """Seeds every random choice."""
     sweep: dict[str, Any] = {}
-    """Keys to vary, each with its list of values."""
+    """Keys to vary, each with a list of values or a range ``{ from, to, step }``. ``plot`` names the figures to draw."""
 
     def run(self) -> Outcome:
         raise NotImplementedError

@@ -1,0 +1,114 @@
+"""Dask distributed as a back end of joblib.
+
+joblib has one, but it waits for ever for a task whose workers were all killed. This one reports the loss.
+"""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from uuid import uuid4
+
+import dask
+from distributed import Client, KilledWorker
+from joblib.parallel import ParallelBackendBase
+
+from v2glab.errors import InputError, V2GLabError, V2GLabWarning
+from v2glab.progress import stage
+
+CONNECT_S = 5
+LEAST_WIDTH = 8  # cases on offer beyond the present workers let late ones join in, and an adaptive cluster grow
+
+
+@contextmanager
+def connected(address: str) -> Iterator["DaskBackend"]:
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}))
+        stack.enter_context(_quiet("distributed"))
+        try:
+            with stage(f"Connecting to {address}"):
+                client = stack.enter_context(Client(_named(address), timeout=CONNECT_S, set_as_default=False))
+        except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as failure:
+            raise InputError(
+                f"No Dask scheduler answers at '{address}': {str(failure).rstrip('.')}. Give the address that "
+                "`dask scheduler` prints, such as tcp://HOST:8786, or leave out --cluster."
+            ) from None
+        _check_workers(client, address)
+        yield DaskBackend(client, address)
+
+
+def _named(address: str) -> str:
+    if not isinstance(address, str) or not address.rpartition("//")[2].partition(":")[0].strip():
+        raise ValueError("it names no host")
+    return address
+
+
+@contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """Keep a library's log, with its tracebacks, from saying what our own errors say."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _check_workers(client: Client, address: str) -> None:
+    threads = client.nthreads().values()
+    if not threads:
+        message = f"The scheduler at {address} has no workers yet. The sweep will wait for them."
+        warnings.warn(message, V2GLabWarning, stacklevel=2)
+    elif max(threads) > 1:
+        message = "A worker runs one case at a time. To use every core, start them with --nworkers -1 --nthreads 1."
+        warnings.warn(message, V2GLabWarning, stacklevel=2)
+
+
+class DaskBackend(ParallelBackendBase):
+    """Each task holds its own inputs, so the scheduler can give a lost worker's tasks to any other."""
+
+    supports_retrieve_callback = True
+
+    def __init__(self, client: Client, address: str) -> None:
+        super().__init__(nesting_level=0)
+        self._client, self._address = client, address
+        self._running: set[Any] = set()
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        try:
+            return max(sum(self._client.nthreads().values()), LEAST_WIDTH)
+        except (OSError, AttributeError):  # a client that has lost its scheduler has None in its place
+            raise self._lost() from None
+
+    def submit(self, func: Callable[[], Any], callback: Any = None) -> Any:
+        future = self._client.submit(func, key=f"v2glab-{uuid4().hex}")
+        self._running.add(future)
+        future.add_done_callback(callback)
+        return future
+
+    apply_async = submit  # its name before joblib 1.5
+
+    def retrieve_result_callback(self, future: Any) -> Any:
+        self._running.discard(future)
+        try:
+            return future.result()
+        except KilledWorker as failure:
+            raise BrokenExecutor from failure
+        except (CancelledError, OSError):
+            raise self._lost() from None
+        except ImportError as failure:
+            raise InputError(f"The cluster cannot run a case: {failure}. Install v2glab[cluster] there.") from None
+
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        for future in list(self._running):
+            future.release()
+        self._running.clear()
+
+    def _lost(self) -> V2GLabError:
+        return V2GLabError(
+            f"The scheduler at {self._address} was lost, or cancelled the sweep. "
+            "Run it again with the same folder, and it goes on from the cases that have finished."
+        )
