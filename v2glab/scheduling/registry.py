@@ -3,7 +3,8 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -36,12 +37,14 @@ BOTH_CURVES = "v2glab.scheduling.stages.droop:volt_var_and_watt"
 WITHOUT_FORESIGHT = {"uncontrolled", "smooth", "solar", "selfish", "bids"}
 """A rolling horizon leaves these as they are."""
 HORIZON_OPTIONS = ("horizon_h", "replan_min")
+CHARGE_ONLY = "-v1g"
+"""After any strategy's name, this forbids discharge, so that one study can set V2G beside its absence."""
 
 
 def register_strategy(name: str, strategy: Planner) -> None:
     """Let studies in this process name a function from a Scenario to a Schedule."""
-    if not re.fullmatch(r"[A-Za-z0-9][\w-]*", name, re.ASCII):
-        raise InputError(f"'{name}' cannot name a strategy. Use letters, digits, - and _.")
+    if not re.fullmatch(r"[A-Za-z0-9][\w-]*", name, re.ASCII) or name.endswith(CHARGE_ONLY):
+        raise InputError(f"'{name}' cannot name a strategy. Use letters, digits, - and _, and no final -v1g.")
     if isinstance(STRATEGIES.get(name), str):
         raise InputError(f"'{name}' is one of v2glab's own strategies. Choose another name.")
     STRATEGIES[name] = strategy
@@ -50,7 +53,7 @@ def register_strategy(name: str, strategy: Planner) -> None:
 def split_name(name: str) -> list[str]:
     """The strategy and the stages that a name such as ``level+regulate`` joins, each checked."""
     strategy, *stages = parts = [part.strip() for part in name.split("+")]
-    if strategy not in STRATEGIES:
+    if strategy.removesuffix(CHARGE_ONLY) not in STRATEGIES:
         raise InputError(f"'{strategy}' is not a strategy. {suggestion(strategy, STRATEGIES)}")
     for stage in stages:
         if stage not in STAGES:
@@ -77,7 +80,9 @@ class Plans(dict[str, Schedule]):
     def __missing__(self, name: str) -> Schedule:
         parts, planners = split_name(name), _planners(name)
         rolls = self.options.get("horizon_h") is not None and parts[0] not in WITHOUT_FORESIGHT
-        if rolls and parts[1:] in ([], ["curtail"]):
+        if parts[0].endswith(CHARGE_ONLY):
+            self[name] = self._without_v2g["+".join([parts[0].removesuffix(CHARGE_ONLY), *parts[1:]])]
+        elif rolls and parts[1:] in ([], ["curtail"]):
             self[name] = self._bound(roll)(self.scenario, self._bound(planners[0]), curtailed=len(parts) > 1)
         elif set(parts[-2:]) == {"volt-var", "volt-watt"}:
             self[name] = self._bound(resolve_name(BOTH_CURVES))(self.scenario, self["+".join(parts[:-2])])
@@ -86,6 +91,11 @@ class Plans(dict[str, Schedule]):
             self[name] = self._bound(planners[-1])(self.scenario, *before)
         return self[name]
 
+    @cached_property
+    def _without_v2g(self) -> "Plans":
+        sessions = self.scenario.sessions
+        return Plans(replace(self.scenario, sessions=replace(sessions, v2g=sessions.v2g & False)), self.options)
+
     def _bound(self, planner: Planner) -> Planner:
         options = {key: self.options[key] for key in _option_names(planner) if self.options.get(key) is not None}
         return partial(planner, **options)
@@ -93,7 +103,7 @@ class Plans(dict[str, Schedule]):
 
 def _planners(name: str) -> list[Planner]:
     strategy, *stages = split_name(name)
-    entries = [STRATEGIES[strategy], *(STAGES[stage] for stage in stages)]
+    entries = [STRATEGIES[strategy.removesuffix(CHARGE_ONLY)], *(STAGES[stage] for stage in stages)]
     return [resolve_name(entry) if isinstance(entry, str) else entry for entry in entries]
 
 

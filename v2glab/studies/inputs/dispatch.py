@@ -17,11 +17,14 @@ class DispatchSection(Section):
     """Each key but `strategies` goes to the strategies and stages that take an option of its name."""
 
     strategies: Annotated[tuple[StrategyName, ...], Field(max_length=64)] = ("uncontrolled",)
-    """Names such as ``level``, with voltage stages after a plus: ``level+regulate``. The first is the baseline."""
+    """Names such as ``level``, with voltage stages after a plus: ``level+regulate``. The first is the baseline.
+    ``-v1g`` after a name, as in ``min-variance-v1g``, forbids discharge."""
     target_kw: float | None = None
     """``level``: the load to aim at. By default each day's mean, with the vehicles' needs included."""
     level_by: Literal["total", "bus"] | None = None
     """``level``: level the total (the default), or each bus with chargers."""
+    passes: Annotated[int, Field(ge=1, le=100)] | None = None
+    """``min-variance``: how often each vehicle may answer the others. By default 3; the published method has 1."""
     horizon_h: Positive | None = None
     """Take foresight away: plan again as vehicles arrive, looking this far ahead at load, PV and prices."""
     replan_min: Positive | None = None
