@@ -18,6 +18,7 @@ from v2glab.readers.sources import MAX_NESTING
 from v2glab.readers.units import Unit, find_unit
 
 _NEM_OFFSET_S = 10 * 3600
+_SILENCE = logging.NullHandler()
 _ESPI_UNITS = {"72": "Wh", "38": "W"}
 _ESPI_FLOWS = {"1": "delivered", "4": "net", "19": "received"}
 
@@ -30,6 +31,7 @@ class MeterChannel:
     ends: Floats
     values: Floats
     unit: Unit | None
+    estimated: int = 0
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,6 @@ class MeterFile:
     description: str
     channels: dict[str, MeterChannel]
     offset_s: float = 0.0
-    warnings: list[str] = field(default_factory=list)
 
 
 def is_nem12(start: str) -> bool:
@@ -72,15 +73,10 @@ def nem12(text: str) -> MeterFile:
         for suffix, channel in channels.items()
         if channel
     }
-    estimated = sum(
-        not (read.quality_method or "A").startswith("A") for channel in readings.values() for read in channel
-    )
-    warnings = [f"The meter marks {estimated:,} readings as estimated, substituted or missing."] if estimated else []
+    if not readings:
+        raise InputError("This NEM12 file holds no readings. Download it again, and check the period chosen.")
     channels = {name: _nem_channel(channel) for name, channel in readings.items()}
-    return MeterFile("NEM12 meter data, on the market's clock of UTC+10 all year", channels, _NEM_OFFSET_S, warnings)
-
-
-_SILENCE = logging.NullHandler()
+    return MeterFile("NEM12 meter data, on the market's clock of UTC+10 all year", channels, _NEM_OFFSET_S)
 
 
 def _nem_channel(readings: list[Any]) -> MeterChannel:
@@ -92,7 +88,9 @@ def _nem_channel(readings: list[Any]) -> MeterChannel:
     first = units[readings[0].uom]
     scales = {uom: unit.scale / first.scale if unit and first else 1.0 for uom, unit in units.items()}
     values = [None if (read.quality_method or "").startswith("N") else read.read_value for read in readings]
-    return MeterChannel(starts, ends, np.array(values, dtype=float) * [scales[read.uom] for read in readings], first)
+    scaled = np.array(values, dtype=float) * [scales[read.uom] for read in readings]
+    estimated = sum(not (read.quality_method or "A").startswith("A") for read in readings)
+    return MeterChannel(starts, ends, scaled, first, estimated)
 
 
 @dataclass

@@ -3,45 +3,83 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from v2glab.arrays import Floats, Texts
+from v2glab.arrays import Bools, Floats, Texts
 from v2glab.errors import InputError
 from v2glab.readers import names
 from v2glab.readers.clocks import Clock, choose_zone, header_zone, set_clock, zone_named
 from v2glab.readers.options import DateOrder, Findings, TableOptions, setting
 from v2glab.readers.recognised import Export
 from v2glab.readers.stamps import DAY_S, Stamps, UnsettledDatesError, doubtful_date, proven_order, read_stamps
-from v2glab.readers.tables import Cells, Kind, Table
+from v2glab.readers.tables import Cells, Kind, Table, first
+from v2glab.readers.units import find_unit
+
+_NOMINAL_YEAR = 2001
+"""A series with no year is kept in this one, or in the leap year before it if it has a 29 February."""
+
+
+class Calendar(NamedTuple):
+    """The columns of a date that is written in parts."""
+
+    year: int | None
+    month: int
+    day: int
 
 
 @dataclass(frozen=True)
 class Moment:
-    """The positions of a date's column, and of the columns that hold its time of day and its zone apart from it."""
+    """The positions of a date's columns, and of those that hold its time of day and its zone apart from it."""
 
-    date: int
+    date: int | Calendar
     clock: int | None = None
     zone: int | None = None
 
     @property
     def columns(self) -> list[int]:
-        return [column for column in (self.date, self.clock, self.zone) if column is not None]
+        dates = self.date if isinstance(self.date, Calendar) else [self.date]
+        return [column for column in (*dates, self.clock, self.zone) if column is not None]
+
+    @property
+    def timed_column(self) -> int:
+        """The column that holds the time of day, if any does."""
+        return self.columns[0] if self.clock is None else self.clock
 
     def name(self, table: Table) -> str:
-        return " ".join(table.header[column] for column in (self.date, self.clock) if column is not None)
+        return " ".join(table.header[column] for column in self.columns if column != self.zone)
 
     def read(self, table: Table, cells: Cells, findings: Findings) -> Stamps:
-        stamps = read_stamps(cells[self.date])
+        if isinstance(self.date, Calendar):
+            stamps = _calendar_dates(self.date, table, cells, findings)
+        else:
+            stamps = read_stamps(cells[self.date])
         if self.clock is not None:
-            times = read_stamps(cells[self.clock])
-            if table.kinds[self.clock] is Kind.NUMBER:  # a fraction of a day, as Excel keeps it
-                times = replace(times, clock=np.round(table.numbers(cells[self.clock], findings)[0] * DAY_S))
+            times = _times_of_day(self.clock, table, cells, findings)
             day = np.where(np.isnan(times.clock), np.nan, stamps.day)
             stamps = replace(times, year=stamps.year, month=stamps.month, day=day, loose=stamps.loose)
         if self.zone is not None:
             stamps = replace(stamps, zone=np.where(stamps.zone == "", cells[self.zone], stamps.zone))
         return stamps
+
+
+def _calendar_dates(calendar: Calendar, table: Table, cells: Cells, findings: Findings) -> Stamps:
+    month, day = (table.numbers(cells[column], findings)[0] for column in (calendar.month, calendar.day))
+    if calendar.year is None:
+        year = np.full(len(day), _NOMINAL_YEAR - float(np.any((month == 2) & (day == 29))))
+    else:
+        year = table.numbers(cells[calendar.year], findings)[0]
+    return replace(Stamps.blank(len(day)), year=year, month=month, day=day)
+
+
+def _times_of_day(column: int, table: Table, cells: Cells, findings: Findings) -> Stamps:
+    """Times written out, or as numbers: Excel's fractions of a day, or 1430 for half past two."""
+    if table.kinds[column] is not Kind.NUMBER:
+        return read_stamps(cells[column])
+    numbers = table.numbers(cells[column], findings)[0]
+    clock = np.round(numbers * DAY_S) if np.nanmax(numbers) <= 1 else numbers // 100 * 3600 + numbers % 100 * 60
+    return replace(Stamps.blank(len(numbers)), clock=np.where((clock >= 0) & (clock <= DAY_S), clock, np.nan))
 
 
 def sample_stamps(table: Table, column: int) -> Stamps:
@@ -50,18 +88,19 @@ def sample_stamps(table: Table, column: int) -> Stamps:
 
 def date_columns(table: Table) -> list[int]:
     """Columns of dates, written out or as Excel, Unix or packed numbers under a name that speaks of time."""
-    timely = (names.TIME, names.START, names.END, names.PLUG_IN, names.PLUG_OUT)
-    numeric = [
-        column
-        for column in table.of_kind(Kind.NUMBER)
-        if (any(speaks(table.header[column]) for speaks in timely) and not names.METER(table.header[column]))
-        or (column == 0 and not table.of_kind(Kind.DATE))
-    ]
-    dated = [column for column in numeric if np.mean(_is_recent(sample_stamps(table, column))) > 0.5]
-    return sorted(table.of_kind(Kind.DATE) + dated)
+
+    def speaks_of_time(name: str) -> bool:
+        timely = any(speaks(name) for speaks in (names.TIME, names.START, names.END, names.PLUG_IN, names.PLUG_OUT))
+        return timely and not (names.METER(name) or names.DURATION(name) or find_unit(name))
+
+    def dated(columns: list[int]) -> list[int]:
+        return [column for column in columns if np.mean(_is_recent(sample_stamps(table, column))) > 0.5]
+
+    numeric = table.of_kind(Kind.NUMBER)
+    return sorted(table.of_kind(Kind.DATE) + dated(table.named(speaks_of_time, numeric))) or dated(numeric[:2])[:1]
 
 
-def _is_recent(stamps: Stamps) -> np.ndarray:
+def _is_recent(stamps: Stamps) -> Bools:
     return (stamps.year >= 1980) & (stamps.year < 2100) & ~np.isnan(stamps.midnight())
 
 
@@ -71,10 +110,14 @@ def has_times(table: Table, column: int) -> bool:
 
 
 def clock_columns(table: Table) -> list[int]:
-    """Columns of times of day, written out or as Excel's fractions of a day."""
-    timely = table.named(lambda name: names.TIME(name) and not names.LOAD(name), table.of_kind(Kind.NUMBER))
-    fractions = [column for column in timely if all(re.fullmatch(r"0([.,]\d+)?|1|", c) for c in table.sample[column])]
-    return sorted(table.of_kind(Kind.CLOCK) + [c for c in fractions if max(map(len, table.sample[c])) > 2])
+    """Columns of times of day, written out or as numbers."""
+
+    def holds_times(cells: Sequence[str]) -> bool:
+        forms = (r"0([.,]\d+)?|1|", r"([012]?\d?[0-5])?\d|")
+        return max(map(len, cells)) > 2 and any(all(re.fullmatch(form, cell) for cell in cells) for form in forms)
+
+    named = table.named(names.TIME_OF_DAY, table.of_kind(Kind.NUMBER))
+    return sorted(table.of_kind(Kind.CLOCK) + [column for column in named if holds_times(table.sample[column])])
 
 
 def moment_at(table: Table, column: int, side: names.Vocabulary, other_side: names.Vocabulary) -> Moment:
@@ -82,10 +125,14 @@ def moment_at(table: Table, column: int, side: names.Vocabulary, other_side: nam
 
     def partner(candidates: Sequence[int]) -> int | None:
         near = sorted(candidates, key=lambda candidate: abs(candidate - column - 0.1))
-        own = table.named(side, near) or table.named(lambda name: not other_side(name), near)
-        return own[0] if own else None
+        own = table.named(side, near) or table.named(
+            lambda name: not other_side(name) and not names.CHARGING(name), near
+        )
+        return first(own)
 
-    clocks = table.named(lambda name: not names.DURATION(name) and not names.STAY(name), clock_columns(table))
+    clocks = table.named(
+        lambda name: not names.DURATION(name) and (side(name) or not names.STAY(name)), clock_columns(table)
+    )
     zone = partner([column for column in table.named(names.ZONE) if table.kinds[column] is Kind.TEXT])
     if column not in clocks:
         return Moment(column, None if has_times(table, column) else partner(clocks), zone)
@@ -109,6 +156,12 @@ def settle_dates(
         findings.note("Years are written with two digits, and are taken to lie from 1970 to 2069.")
     if options.dates:
         return options.dates
+    if _is_year_first(columns):
+        findings.warn(
+            "Dates are taken as year-first, since only so do they lie close together. "
+            f"To be sure, set {setting('dates', 'year-first')}."
+        )
+        return "year-first"
     if proven := proven_order(columns):
         findings.date_order = proven
         findings.note(f"Dates are {proven}, as a day above 12 shows.")
@@ -130,6 +183,20 @@ def settle_dates(
         f"The dates are ambiguous: {example} may have the day or the month first, and no other row settles it. "
         f"Set {setting('dates', 'day-first')} or {setting('dates', 'month-first')}."
     )
+
+
+def _is_year_first(columns: Sequence[Stamps]) -> bool:
+    """Dates such as 24-01-15 and 24-01-16 lie a day apart with the year first, and a year apart with it last."""
+    short = [stamps for stamps in columns if np.any((stamps.year < 100) & (stamps.loose != ""))]
+    if not short:
+        return False
+    ahead, behind = (
+        np.concatenate([stamps.midnight(order) for stamps in short]) for order in ("year-first", "day-first")
+    )
+    both = ~np.isnan(ahead + behind)
+    if not both.any() or np.isnan(ahead).sum() > np.isnan(behind).sum():
+        return False
+    return bool(np.ptp(behind[both]) >= max(5 * np.ptp(ahead[both]), 365 * DAY_S))
 
 
 def _header_order(header: str) -> DateOrder | None:

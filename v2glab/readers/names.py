@@ -40,22 +40,26 @@ def vocabulary(pattern: str, whole: bool = False) -> Vocabulary:
     return lambda name: bool(phrase.search(words(name)) or phrase.search(words(name.lower())))
 
 
-def find_name(given: str, known: Sequence[str], key: str) -> int:
-    """The position of the name that the user gave as option `key`: exact, in any spelling, or a unique part of one."""
+def fitting(given: str, known: Sequence[str]) -> list[int]:
+    """The positions of the names that a user may mean: exactly, or in another spelling, or by a part."""
     tests: tuple[Vocabulary, ...] = (
         lambda name: name == given.strip(),
         lambda name: compact(name) == compact(given),
         lambda name: f"{words(name)} ".startswith(f"{words(given)} "),
         lambda name: f" {words(given)} " in f" {words(name)} ",
     )
-    for test in tests:
-        hits = [position for position, name in enumerate(known) if test(name)]
-        if len(hits) == 1:
-            return hits[0]
-        if hits:
-            fitting = choices([known[hit] for hit in hits])
-            raise InputError(f"{quoted(given)} fits several names: {fitting}. Give one in full as {setting(key)}.")
-    raise InputError(f"Nothing here is named {quoted(given)}. For {setting(key)}, choose from {choices(known)}.")
+    return next(filter(None, ([at for at, name in enumerate(known) if test(name)] for test in tests)), [])
+
+
+def find_name(given: str, known: Sequence[str], key: str) -> int:
+    """The position of the one name that the user gave as option `key`."""
+    hits = fitting(given, known)
+    if not hits:
+        raise InputError(f"Nothing here is named {quoted(given)}. For {setting(key)}, choose from {choices(known)}.")
+    if len(hits) > 1:
+        several = choices([known[hit] for hit in hits])
+        raise InputError(f"{quoted(given)} fits several names: {several}. Give one in full as {setting(key)}.")
+    return hits[0]
 
 
 def choices(names: Sequence[str]) -> str:
@@ -85,6 +89,8 @@ MONTH = vocabulary("month|mo|monat|mois|mes|mese|maand|maned|manad", whole=True)
 DAY = vocabulary("day|dy|dayofmonth|tag|jour|dia|giorno|dag", whole=True)
 MINUTE = vocabulary("minutes?|min|minuto|minuut", whole=True)
 HOUR = vocabulary(r"hour(?: ending| beginning)?|hr|he|stunde|heure|hora|ora|uur|timme|godzina|tunti")
+BARE_HOUR = vocabulary("hour|stunde|heure|hora", whole=True)
+TIME_OF_DAY = vocabulary(r"(?:start|end|stop)?(?:time|(?:uhr)?zeit|tijd|tid|heure|hora|ora)|hhmm", whole=True)
 PERIOD = vocabulary(r"(?:settlement|trading)? (?:period[eo]?|interval)|sp|slot|half hour|quarter|ptu|isp|viertelstunde")
 TOTAL = vocabulary(
     r"(?:grand|sub)?total[est]?|sum|summe|summa|gesamt\w*|totaal|somme|suma|razem|average|mean|min|max|count",
@@ -108,11 +114,11 @@ EXPORT = vocabulary(
 )
 NOT_ACTIVE_POWER = vocabulary(
     r"reactive?|reactief|reaktiv\w*|blind\w*|apparent|schein\w*|[km]?varh?|[km]?vah?|power factor|pf|cos phi|voltage|volts?"
-    r"|spannung|current|amps?|frequency|hz|temp\w*|irradiance|wind speed|costs?|kosten|soc|pu"
+    r"|weather|humidity|albedo|spannung|current|amps?|frequency|hz|temp\w*|irradiance|wind speed|costs?|kosten|soc|pu"
 )
 LABEL = vocabulary(
     r"id|nmi|mprn|mpan|ean|prm|serial|number|nr|no|code|status|quality|flag|version|account|postcode|customer|index"
-    r"|weekday|week|duration|unnamed"
+    r"|weekday|week|duration|unnamed|column 1"
 )
 QUALITY = vocabulary(r"\w*status|quality|kvalitet|flag|estimated|notes?|comments?")
 REGISTER = vocabulary(r"cumul\w*|\w*zahlerstand|meterstand|malerstand|meter reading|register|index|counter|odometer")
@@ -164,7 +170,7 @@ SESSION_ID = (
 STATION = (
     vocabulary(
         rf"(?:charg(?:e|ing))?(?:station|point|box|charger|evse|cp|wallbox|device){_ID}?(?:name)?"
-        rf"|(?:lade(?:punkt|station|saule|boks|r)|laad(?:paal|punt)|ladd(?:are|punkt)|borne|pointdecharge|cargador){_ID}?",
+        rf"|(?:lade(?:punkt|station|saule|boks|r)|laad(?:paal|punt)|ladd(?:are|punkt)|borne|stazione|colonnina|estacion|pointdecharge|cargador){_ID}?",
         whole=True,
     ),
     vocabulary(rf"(?:garage|space|site|location|standort|locatie){_ID}?(?:name)?|serial{_ID}?", whole=True),

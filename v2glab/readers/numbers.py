@@ -15,13 +15,13 @@ from v2glab.readers.options import Findings, quoted, setting
 from v2glab.readers.shapes import LONGEST, by_shape, shape_of
 
 _NUMBER = re.compile(
-    r"(?P<before>[-+(]?(?:[€£$] ?-?)?)(?P<digits>(?:0+(?:[ '’.,]0+)*[.,]?|[.,]0+)(?:[eE][-+]?0+)?)\)?"
+    r"(?P<before>[-+(]?(?:[€£$] ?-?)?)(?P<digits>(?:0+(?:[ '’.,]0+)*[.,]?|[.,]0+)(?:[eE][-+]?0+)?)(?P<behind>[-)]?)"
     r" ?(?P<after>%|[€£$]|(?:[^\W\d]{1,4}|[€£$¢])?/?[kKMm]?[wW][hH]?)?"
 )
 _GROUPED = {mark: re.compile(rf"(?:0{{1,3}}(?:[ '’{other}]000)+|0*)(?:[{mark}]0*)?") for mark, other in (".,", ",.")}
 _PLAIN = {
     ".": str.maketrans("\u2212", "-", ", '’\u00a0\u202f\u2009"),
-    ",": str.maketrans(",", ".", ". '’\u00a0\u202f\u2009"),
+    ",": str.maketrans(",\u2212", ".-", ". '’\u00a0\u202f\u2009"),
 }
 
 _SECONDS = {
@@ -53,7 +53,7 @@ def number_form(shape: str) -> NumberForm | None:
     marks = "".join(mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(mantissa))
     if "e" in match["digits"].lower() and len(marks) == 2:
         marks = "," if "," in mantissa else "."
-    sign = -1.0 if {"-", "("} & set(match["before"]) else 1.0
+    sign = -1.0 if {"-", "("} & set(match["before"] + match["behind"]) else 1.0
     return NumberForm(slice(*match.span("digits")), sign, marks, match["after"] or "") if marks else None
 
 

@@ -1,16 +1,17 @@
 """From paths to tables or meter channels, by what each file holds and never by its name."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
 from v2glab.errors import InputError, listing
 from v2glab.readers import meters, names, sources
-from v2glab.readers.options import Findings, TableOptions, setting
+from v2glab.readers.json_tables import is_json, json_tables
+from v2glab.readers.options import Findings, TableOptions, counted, setting
 from v2glab.readers.stamps import UnsettledDatesError
-from v2glab.readers.tables import Table, describe
+from v2glab.readers.tables import Table
 from v2glab.readers.text import decode, read_bytes
 
 T = TypeVar("T")
@@ -32,13 +33,22 @@ def name_files(files: list[Path]) -> str:
 
 
 def read_each(
-    files: list[Path], options: TableOptions, findings: Findings, read: Callable[[Content], T]
-) -> Iterable[tuple[Path, T]]:
-    """Read every table of every file. A file whose dates are in doubt waits for the others to settle them."""
+    files: list[Path],
+    read: Callable[[Content], T],
+    telling: names.Vocabulary,
+    options: TableOptions,
+    findings: Findings,
+) -> list[tuple[Path, T]]:
+    """Read every file. One whose dates are in doubt waits for the others to settle them.
+
+    Of the several tables that a workbook or JSON may hold, the longest with a `telling` name in its header is read.
+    """
 
     def read_file(file: Path) -> list[tuple[Path, T]]:
         with naming(file):
-            return [(file, read(content)) for content in _contents(file, options, findings)]
+            opened = _open(file, options, findings)
+            contents = _choose(opened, telling, options, findings) if isinstance(opened, list) else [opened]
+            return [(file, read(content)) for content in contents]
 
     done = {}
     for file in files:
@@ -50,48 +60,44 @@ def read_each(
     return [part for file in files for part in done.get(file) or read_file(file)]
 
 
-def _contents(file: Path, options: TableOptions, findings: Findings) -> list[Content]:
+def _open(file: Path, options: TableOptions, findings: Findings) -> list[sources.Source] | meters.MeterFile:
     content = read_bytes(file)
     if content.startswith(b"PK\x03\x04"):
         packed = sources.unpacked(content)
         if packed is None:
-            return list(_like_sheets(sources.sheets(content, options.sheet), options, findings))
+            return sources.sheets(content, options.sheet)
         content = packed
-    declared = re.match(rb"""<\?xml[^>]{0,60}encoding=["']((?:iso|windows)[-\w]+)""", content, re.IGNORECASE)
+    declared = re.match(rb"""(?i)<\?xml[^>]{0,60}encoding=["']((?:iso|windows)[-\w]+)""", content)
     text = decode(content, options.encoding or (declared[1].decode() if declared else None), findings)
     del content
-    start = text[:2000].lstrip()
+    start = re.sub(r"\A\s+", "", text[:100_000])[:2000]
     if not start:
         raise InputError("The file is empty. Export it again.")
-    if (
-        re.match(r"<[?!\w]", start)
-        and re.search(r"</|<\?xml|<!DOCTYPE|xmlns", start)
-        and "," not in start.split(">")[1][:2]
-    ):
-        return [meters.green_button(text)]
+    if re.match(r"(?i)<(\?xml|!doctype|!--|html|table|[\w:]+\s+xmlns|(\w+:)?(feed|entry)\b)", start):
+        return meters.green_button(text)
     if meters.is_nem12(start):
-        return [meters.nem12(text)]
-    table = Table(
-        sources.json_source(text) if re.match(r'\{|\[\s*[\[{"\]\d]', start) else sources.delimited(text), options
-    )
-    describe(table, findings)
-    return [table]
+        return meters.nem12(text)
+    return json_tables(text) if is_json(start) else [sources.delimited(text)]
 
 
-def _like_sheets(sheets: list[sources.Source], options: TableOptions, findings: Findings) -> list[Table]:
-    """The longest sheet that holds a table, with any others under the same header."""
+def _choose(
+    found: list[sources.Source], telling: names.Vocabulary, options: TableOptions, findings: Findings
+) -> Sequence[Content]:
+    """The first table with a telling name, and any others under the same header."""
     tables, failures = [], []
-    for sheet in sheets:
+    for source in found:
         try:
-            tables.append(Table(sheet, options))
+            tables.append(Table(source, options))
         except InputError as failure:
             failures.append(failure)
     if not tables:
         raise failures[0]
-    first = next((table for table in tables if table.named(names.TIME)), tables[0])
-    alike = [table for table in tables if table.header == first.header]
+    best = next((table for table in tables if table.named(telling)), tables[0])
+    alike = [table for table in tables if table.header == best.header]
     for table in alike:
-        describe(table, findings)
-    if len(alike) < len(sheets):
+        titles = len(table.titles) - len(table.source.titles)
+        below = f", below {counted(titles, 'title line')}" if titles else ""
+        findings.note(f"Read as {table.source.description}{below}.")
+    if len(alike) < len(found) and best.source.description != "JSON":
         findings.note(f"The workbook's other sheets are left out. To read one, name it as {setting('sheet')}.")
     return alike

@@ -22,14 +22,14 @@ class Times:
     clock: Clock
     lengths: Floats
     at_end: bool = False
-    counted_days: Floats | None = None
-    """For readings numbered from midnight: the day that each is numbered in."""
+    midnights: Floats | None = None
+    """For readings numbered from midnight: that midnight, on the wall clock."""
     yearless: bool = False
 
     def take(self, rows: Ints) -> "Times":
         clock = Clock(self.clock.wall[rows], self.clock.before[rows], self.clock.after[rows], self.clock.zone)
-        days = None if self.counted_days is None else self.counted_days[rows]
-        return replace(self, clock=clock, lengths=self.lengths[rows], counted_days=days)
+        midnights = None if self.midnights is None else self.midnights[rows]
+        return replace(self, clock=clock, lengths=self.lengths[rows], midnights=midnights)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Placed:
 def place(times: Times, values: Floats, findings: Findings) -> Placed:
     """Place one channel's readings, given as (readings, columns)."""
     rows = np.flatnonzero(~np.isnan(times.clock.wall))
-    if times.counted_days is not None:
+    if times.midnights is not None:
         rows = rows[~np.isnan(values[rows]).all(axis=1)]
     if len(rows) > 1 and np.median(np.diff(times.clock.wall[rows])) < 0:
         rows = rows[::-1]
@@ -80,12 +80,12 @@ def _closing_clock(times: Times) -> Clock:
 
 def _counted_clock(times: Times) -> Clock:
     """Periods count elapsed time on a day that has as many as it is long; otherwise they follow the wall clock."""
-    clock, days = times.clock, times.counted_days
+    clock, days = times.clock, times.midnights
     if days is None or not clock.zone:
         return clock
-    morning, night = (wall_offsets((days + later) * DAY_S, clock.zone)[0] for later in (0, 1))
+    morning, night = (wall_offsets(days + later * DAY_S, clock.zone)[0] for later in (0, 1))
     last_end = pd.Series(clock.wall + times.lengths).groupby(days).transform("max").to_numpy()
-    elapsed = last_end - morning == (days + 1) * DAY_S - night
+    elapsed = last_end - morning == days + DAY_S - night
     return replace(
         clock, before=np.where(elapsed, morning, clock.before), after=np.where(elapsed, morning, clock.after)
     )
@@ -109,6 +109,11 @@ def _offsets(clock: Clock, filled: Bools, findings: Findings) -> tuple[Floats, B
         )
     if len(again):
         findings.note("Where the clock goes back, the doubled hour is read in the order of the rows.")
+    elif len(doubled) and clock.wall[doubled[-1]] + 3600 < clock.wall.max():
+        findings.warn(
+            f"The clock of {clock.zone} goes back at {written(clock.wall[doubled[0]])}, but the file does not double that "
+            f"hour. If it keeps standard time all year, set {setting('timezone', offset_name(clock.after[doubled[0]]))}."
+        )
     offsets = clock.before.copy()
     offsets[again] = clock.after[again]
     return offsets, ~clock.skipped

@@ -1,10 +1,21 @@
 """Exports that we know by their header, with what their publishers leave unsaid: the clock, the unit, the column."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from v2glab.readers.names import compact
-from v2glab.readers.options import DateOrder, Findings, StampSide
+from v2glab.readers.names import compact, words
+from v2glab.readers.options import DateOrder, Findings, Quantity, StampSide
 from v2glab.readers.tables import Table
+
+
+class Values(NamedTuple):
+    """The beginning of the name of a column of values, and their unit. Either may be unknown."""
+
+    column: str = ""
+    unit: str = ""
+
+
+_UNSAID = Values()
 
 
 @dataclass(frozen=True)
@@ -18,14 +29,19 @@ class Export:
     stamps: StampSide | None = None
     dates: DateOrder | None = None
     time_column: str | None = None
-    load: tuple[str, str | None] | None = None
-    """The column of load, or of the sessions' energy, and its unit."""
-    prices: tuple[str, str | None] | None = None
-    channel_column: str | None = None
-    duration_unit: str | None = None
-    max_power_unit: str | None = None
+    load: Values = _UNSAID
+    """Load, or the energy of sessions."""
+    prices: Values = _UNSAID
+    prices_per: str = ""
+    """The energy that prices are for, where the header gives only their currency."""
+    channel_column: str = ""
+    duration_unit: str = ""
+    max_power_unit: str = ""
     whole_hours: bool = False
     """Whether a stamp only says when in its hour the value was sampled."""
+
+    def values(self, quantity: Quantity) -> Values:
+        return self.load if quantity == "load" else self.prices
 
 
 UNKNOWN = Export("")
@@ -38,38 +54,42 @@ _EXPORTS = (
         stamps="end",
         dates="day-first",
         time_column="SETTLEMENTDATE",
-        load=("TOTALDEMAND", "MW"),
-        prices=("RRP", "AUD/MWh"),
+        load=Values("TOTALDEMAND", "MW"),
+        prices=Values("RRP", "AUD/MWh"),
     ),
     Export("ENTSO-E", ("MTU",), dates="day-first"),
     Export("SMARD", ("Datum von", "Datum bis"), timezone="Europe/Berlin"),
-    Export("Nord Pool", ("Delivery Start", "Delivery End"), dates="day-first"),
-    Export("Energi Data Service", ("HourUTC", "PriceArea", "SpotPriceEUR"), prices=("SpotPriceEUR", "EUR/MWh")),
-    Export("Energi Data Service", ("TimeUTC", "PriceArea", "DayAheadPriceEUR"), prices=("DayAheadPriceEUR", "EUR/MWh")),
-    Export("Octopus Energy", ("value_inc_vat", "valid_from"), prices=("value_inc_vat", "p/kWh")),
+    Export("Nord Pool", ("Delivery Start", "Delivery End"), dates="day-first", prices_per="MWh"),
+    Export("Energi Data Service", ("HourUTC", "PriceArea", "SpotPriceEUR"), prices=Values("SpotPriceEUR", "EUR/MWh")),
+    Export(
+        "Energi Data Service",
+        ("TimeUTC", "PriceArea", "DayAheadPriceEUR"),
+        prices=Values("DayAheadPriceEUR", "EUR/MWh"),
+    ),
+    Export("Octopus Energy", ("value_inc_vat", "valid_from"), prices=Values("value_inc_vat", "p/kWh")),
     Export("Elexon", ("Settlement Date", "Settlement Period"), timezone="Europe/London", dates="day-first"),
-    Export("PJM", ("datetime_beginning_utc", "total_lmp"), dates="month-first", prices=("total_lmp", "USD/MWh")),
-    Export("CAISO", ("INTERVALSTARTTIME_GMT", "LMP_TYPE", "MW"), prices=("MW", "USD/MWh")),
+    Export("PJM", ("datetime_beginning_utc", "total_lmp"), dates="month-first", prices=Values("total_lmp", "USD/MWh")),
+    Export("CAISO", ("INTERVALSTARTTIME_GMT", "LMP_TYPE", "MW"), prices=Values("MW", "USD/MWh")),
     Export(
         "NYISO",
         ("Time Stamp", "PTID", "LBMP"),
         timezone="America/New_York",
         dates="month-first",
-        prices=("LBMP", "USD/MWh"),
+        prices=Values("LBMP", "USD/MWh"),
     ),
     Export(
         "ERCOT",
         ("Delivery Date", "Hour Ending", "Settlement Point Price"),
         timezone="America/Chicago",
         dates="month-first",
-        prices=("Settlement Point Price", "USD/MWh"),
+        prices=Values("Settlement Point Price", "USD/MWh"),
     ),
     Export(
         "ESB Networks",
         ("MPRN", "Read Value", "Read Type", "Read Date and End Time"),
         timezone="Europe/Dublin",
         dates="day-first",
-        load=("Read Value", None),
+        load=Values("Read Value"),
         channel_column="Read Type",
     ),
     Export(
@@ -77,26 +97,28 @@ _EXPORTS = (
         ("EAN", "Register", "Volume"),
         timezone="Europe/Brussels",
         dates="day-first",
-        load=("Volume", None),
+        load=Values("Volume"),
         channel_column="Register",
     ),
-    Export("Enedis", ("Horodate", "Valeur"), "Europe/Paris", "end", "day-first", "Horodate", load=("Valeur", "W")),
-    Export("Elhub", ("Fra", "Til", "KWH 60"), timezone="Europe/Oslo"),
+    Export(
+        "Enedis", ("Horodate", "Valeur"), "Europe/Paris", "end", "day-first", "Horodate", load=Values("Valeur", "W")
+    ),
+    Export("Elhub", ("Fra", "Til", "KWH"), timezone="Europe/Oslo"),
     Export("PG&E", ("TYPE", "DATE", "START TIME", "END TIME", "COST"), dates="month-first"),
     Export(
         "Ausgrid",
         ("Customer", "Generator Capacity", "Consumption Category"),
         timezone="Australia/Sydney",
         dates="day-first",
-        load=("", "kWh"),
+        load=Values("", "kWh"),
     ),
-    Export("PVGIS", ("time", "P", "H_sun", "T2m"), timezone="UTC", load=("P", "W"), whole_hours=True),
-    Export("PVWatts", ("Month", "Day", "Hour", "AC System Output"), load=("AC System Output", "W")),
+    Export("PVGIS", ("time", "P", "H_sun", "T2m"), timezone="UTC", load=Values("P", "W"), whole_hours=True),
+    Export("PVWatts", ("Month", "Day", "Hour", "AC System Output"), load=Values("AC System Output", "W")),
     Export(
         "ElaadNL",
         ("UTCTransactionStart", "ConnectedTime", "TotalEnergy"),
         dates="day-first",
-        load=("TotalEnergy", "kWh"),
+        load=Values("TotalEnergy", "kWh"),
         duration_unit="h",
         max_power_unit="kW",
     ),
@@ -105,18 +127,23 @@ _EXPORTS = (
         ("ChargingEvent", "CPID", "StartDate", "Energy"),
         timezone="Europe/London",
         dates="day-first",
-        load=("Energy", "kWh"),
+        load=Values("Energy", "kWh"),
     ),
-    Export("Zaptec", ("ChargerId", "StartDateTime", "CommitEndDateTime", "Energy"), "UTC", load=("Energy", "kWh")),
-    Export("OCPI", ("start_date_time", "end_date_time", "total_energy"), "UTC", load=("total_energy", "kWh")),
+    Export(
+        "Zaptec", ("ChargerId", "StartDateTime", "CommitEndDateTime", "Energy"), "UTC", load=Values("Energy", "kWh")
+    ),
+    Export("OCPI", ("start_date_time", "end_date_time", "total_energy"), "UTC", load=Values("total_energy", "kWh")),
 )
+
+
+def _begins(name: str, mark: str) -> bool:
+    return compact(name) == compact(mark) or words(name).startswith(f"{words(mark)} ")
 
 
 def recognise(table: Table, findings: Findings) -> Export:
     """The export whose header this is, or `UNKNOWN`, which supplies nothing."""
-    header = [compact(name) for name in table.header]
     for export in _EXPORTS:
-        if all(any(name.startswith(compact(mark)) for name in header) for mark in export.marks):
+        if all(any(_begins(name, mark) for name in table.header) for mark in export.marks):
             findings.note(f"The header is that of {export.name}, whose conventions apply.")
             return export
     return UNKNOWN

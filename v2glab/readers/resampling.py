@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from v2glab.arrays import Floats
+from v2glab.arrays import Bools, Floats
 from v2glab.errors import InputError
 from v2glab.readers.clocks import offset_name, standard_offset, utc_offsets, written
 from v2glab.readers.options import Findings, counted, quoted, setting
@@ -51,6 +51,11 @@ class Track:
         return written(instant + offset)[5:] if self.yearless else f"{written(instant + offset)} {offset_name(offset)}"
 
 
+def hours_text(seconds: float) -> str:
+    """``0.25 h``, ``8,760 h``."""
+    return f"{seconds / 3600:,.2f}".rstrip("0").rstrip(".") + " h"
+
+
 def resample(tracks: dict[str, Track], timeline: Timeline, align: bool, max_gap_h: float, findings: Findings) -> Floats:
     """The mean of each track over each step, as (steps, tracks)."""
     step_s = timeline.step_min * 60.0
@@ -61,46 +66,47 @@ def resample(tracks: dict[str, Track], timeline: Timeline, align: bool, max_gap_
     elif align:
         starts = _aligned(starts, list(tracks.values()), timeline, max_gap_h, findings)
     if first.step_s > step_s:
-        findings.note(
-            f"Each reading of {first.step_s / 60:g} min is held over the study's steps, so brief peaks are missed."
-        )
+        findings.note(f"Each reading of {first.step_s / 60:g} min is held over the study's steps.")
     elif first.step_s < step_s:
         findings.note(f"Readings of {first.step_s / 60:g} min are averaged over the study's steps, which keeps energy.")
     for name, track in tracks.items():
-        _check_cover(track, starts, step_s, timeline, align)
-        _check_gaps(name, track, np.sort(starts), step_s, max_gap_h, findings)
+        _check_cover(quoted(name) if len(tracks) > 1 else "The file", track, starts, timeline, align)
+    _check_gaps(tracks, np.sort(starts), step_s, max_gap_h, findings)
     return np.column_stack([_means(track, starts, step_s) for track in tracks.values()])
 
 
-def _check_cover(track: Track, starts: Floats, step_s: float, timeline: Timeline, align: bool) -> None:
+def _check_cover(subject: str, track: Track, starts: Floats, timeline: Timeline, align: bool) -> None:
     slack = min(track.step_s / 10, 60)  # a logger's stamps wander by seconds
-    end = starts.max() + (0 if track.yearless else step_s)
+    end = starts.max() + (0 if track.yearless else timeline.step_min * 60)
     if starts.min() < track.starts[0] - slack or end > track.ends[-1] + slack:
         offer = (
             "" if align or track.yearless else ", or set align = true to move the series by season, weekday and clock"
         )
         raise InputError(
-            f"The file runs from {track.stamp(track.starts[0])} to {track.stamp(track.ends[-1])}, which does not cover "
+            f"{subject} runs from {track.stamp(track.starts[0])} to {track.stamp(track.ends[-1])}, which does not cover "
             f"the study's {timeline.hours / 24:.4g} days from {timeline.stamp(0)} ({timeline.timezone}). "
             f"Change the study's start or days{offer}."
         )
 
 
-def _check_gaps(name: str, track: Track, starts: Floats, step_s: float, max_gap_h: float, findings: Findings) -> None:
-    opens, closes = track.gaps
-    met = np.searchsorted(starts, closes) > np.searchsorted(starts + step_s, opens, side="right")
-    opens, hours = opens[met], (closes - opens)[met] / 3600
-    if not len(hours):
+def _check_gaps(tracks: dict[str, Track], starts: Floats, step_s: float, max_gap_h: float, findings: Findings) -> None:
+    met: list[tuple[float, float, str]] = []
+    for name, track in tracks.items():
+        opens, closes = track.gaps
+        within = np.searchsorted(starts, closes) > np.searchsorted(starts + step_s, opens, side="right")
+        met += [(close - start, start, name) for start, close in zip(opens[within], closes[within], strict=True)]
+    if not met:
         return
-    longest = f"{hours.max():,.4g} h from {track.stamp(opens[hours.argmax()])}"
-    if hours.max() > max_gap_h:
+    length, start, name = max(met)
+    longest = f"{hours_text(length)} from {tracks[name].stamp(start)}, in {quoted(name)}"
+    if length > max_gap_h * 3600:
         raise InputError(
-            f"{quoted(name)} has a gap of {longest}, within the study's period, and only gaps of up to {max_gap_h:g} h "
-            f"are filled. Choose another period, mend the file, or raise `max_gap_h` in the study."
+            f"Within the study's period there is a gap of {longest}, and only gaps of up to {max_gap_h:g} h are "
+            "filled. Choose another period, mend the file, or raise `max_gap_h` in the study."
         )
     findings.warn(
-        f"In the study's period, {quoted(name)} has {counted(len(hours), 'gap')} (the longest is {longest}), "
-        "filled by a straight line between the readings on either side."
+        f"Within the study's period, a straight line between the readings on either side fills "
+        f"{counted(len(met), 'gap')}. The longest is {longest}."
     )
 
 
@@ -130,10 +136,7 @@ def _in_typical_year(starts: Floats, track: Track, timeline: Timeline, align: bo
     local = pd.to_datetime(starts + offset, unit="s")
     year = pd.Timestamp(track.starts[0] + track.offsets[0], unit="s").to_period("Y")
     day = local.dayofyear.to_numpy() - 1
-    if year.is_leap_year:
-        day = day + (~local.is_leap_year & (day >= 59))
-    else:
-        day = day - (local.is_leap_year & (day >= 59))
+    day = day + (day >= 59) * (int(year.is_leap_year) - local.is_leap_year.astype(int))  # day 59 is 29 February
     findings.note("The typical year is laid on the study's dates; a 29 February that it lacks repeats the 28th.")
     return year.start_time.timestamp() + day * float(DAY_S) + (starts + offset) % DAY_S - track.offsets[0]
 
@@ -168,7 +171,7 @@ def _aligned(starts: Floats, tracks: list[Track], timeline: Timeline, max_gap_h:
     return np.where(same, starts, instants(starts + own_offsets + shift))
 
 
-def _is_whole(track: Track, starts: Floats, ends: Floats, max_gap_h: float) -> np.ndarray:
+def _is_whole(track: Track, starts: Floats, ends: Floats, max_gap_h: float) -> Bools:
     opens, closes = track.gaps
     long = closes - opens > max_gap_h * 3600
     broken = np.searchsorted(opens[long], ends) > np.searchsorted(closes[long], starts, side="right")
@@ -182,9 +185,9 @@ def _season_distance(days: Floats) -> Floats:
 
 def _stand_in(day: float, days: Floats) -> float:
     """Of `days`: the same weekday, or else the same kind of day; then the nearest in season; then in years."""
-    weekend = lambda days: (days + 3) % 7 >= 5  # noqa: E731 (1 January 1970 was a Thursday)
+    weekend = (np.append(days, day) + 3) % 7 >= 5  # 1 January 1970 was a Thursday
     season = np.maximum(_season_distance(days - day), 3.5)  # every year has each weekday as near as this
-    cost = 1000 * (weekend(days) != weekend(day)) + 500 * ((days - day) % 7 != 0) + season + np.abs(days - day) * 1e-6
+    cost = 1000 * (weekend[:-1] != weekend[-1]) + 500 * ((days - day) % 7 != 0) + season + np.abs(days - day) * 1e-6
     return float(days[cost.argmin()])
 
 

@@ -11,13 +11,13 @@ import pandas as pd
 from v2glab.arrays import Floats
 from v2glab.errors import InputError
 from v2glab.readers import names
-from v2glab.readers.channels import Channel, meter_channels, table_channels, without_unit
+from v2glab.readers.channels import Channel, ChannelReader
+from v2glab.readers.choosing import without_unit
 from v2glab.readers.clocks import utc_offsets, zone_named
-from v2glab.readers.opening import Content, name_files, naming, read_each
+from v2glab.readers.opening import name_files, naming, read_each
 from v2glab.readers.options import Findings, Quantity, SeriesOptions, counted, quoted, setting
-from v2glab.readers.resampling import MAX_GAP_H, Track, resample
+from v2glab.readers.resampling import MAX_GAP_H, Track, hours_text, resample
 from v2glab.readers.stamps import DAY_S
-from v2glab.readers.tables import Table
 from v2glab.readers.text import PathLike, find_files
 from v2glab.timeline import Timeline
 
@@ -114,12 +114,8 @@ def read_series(paths: PathLike | Iterable[PathLike], quantity: Quantity = "load
         raise InputError(f"A series is 'load' or 'prices', not {quoted(quantity)}.")
     chosen, files, findings = SeriesOptions(**options), find_files(paths), Findings()
 
-    def read(content: Content) -> list[Channel]:
-        if isinstance(content, Table):
-            return table_channels(content, quantity, chosen, findings)
-        return meter_channels(content, quantity, chosen, findings)
-
-    parts = [channels for _, channels in read_each(files, chosen, findings, read)]
+    reader = ChannelReader(quantity, chosen, findings)
+    parts = [channels for _, channels in read_each(files, reader, names.TIME, chosen, findings)]
     with naming(name_files(files)):
         by_name = _by_name(parts, findings)
         tracks = {name: _join(name, channels, chosen, findings) for name, channels in by_name.items()}
@@ -160,8 +156,8 @@ def _join(name: str, pieces: list[Channel], options: SeriesOptions, findings: Fi
         raise InputError(f"{quoted(name)} holds no numbers. Choose another {setting('column')}.")
     starts, ends, offsets, values = readings[:, np.argsort(readings[0], kind="stable")]
     last = np.append(np.diff(starts) > 0, True)
-    if options.timezone:
-        offsets = utc_offsets(starts, zone_named(options.timezone)) if not pieces[0].yearless else offsets
+    if options.timezone and not pieces[0].yearless:
+        offsets = utc_offsets(starts, zone_named(options.timezone))
     track = Track(starts[last], ends[last], values[last], offsets[last], pieces[0].yearless, bool(options.timezone))
     if not last.all():
         differing = np.flatnonzero(~last[:-1] & ~np.isclose(values[:-1], values[1:], rtol=1e-9, atol=0))
@@ -190,19 +186,19 @@ def _report_repeats(repeats: int, conflicts: Floats, track: Track, findings: Fin
 
 
 def _report_gaps(tracks: dict[str, Track], findings: Findings) -> None:
-    for name, track in tracks.items():
-        starts, ends = track.gaps
-        if len(starts):
-            longest = int(np.argmax(ends - starts))
-            findings.note(
-                f"{quoted(name)} has {counted(len(starts), 'gap')}, {np.sum(ends - starts) / 3600:,.4g} h in all. "
-                f"The longest is {(ends - starts)[longest] / 3600:,.4g} h from {track.stamp(starts[longest])}."
-            )
-    track = next(iter(tracks.values()))
+    missing_h = {name: float(np.sum(track.gaps[1] - track.gaps[0])) / 3600 for name, track in tracks.items()}
+    worst = max(missing_h, key=missing_h.__getitem__)
+    track, others = tracks[worst], np.count_nonzero(list(missing_h.values())) - 1
+    starts, lengths = track.gaps[0], track.gaps[1] - track.gaps[0]
+    if len(starts):
+        findings.note(
+            f"{quoted(worst)} has {counted(len(starts), 'gap')}, {hours_text(lengths.sum())} in all. The longest is "
+            f"{hours_text(lengths.max())} from {track.stamp(starts[lengths.argmax()])}."
+            + (f" Less is missing in {counted(others, 'other column')}." if others else "")
+        )
     if np.mean(np.abs(track.hours * 3600 / track.step_s - 1) > 0.1) > 0.01:
-        findings.note(f"Steps last from {track.hours.min() * 60:.4g} to {track.hours.max() * 60:.4g} min.")
-    starts, ends = track.gaps
-    if np.sum(ends - starts >= 16 * DAY_S) > 1 and np.sum(ends - starts) > 3600 * track.hours.sum():
+        findings.note(f"Steps last from {track.hours.min() * 60:,.5g} to {track.hours.max() * 60:,.5g} min.")
+    if np.sum(lengths >= 16 * DAY_S) > 1 and missing_h[worst] > track.hours.sum():
         findings.warn(f"The dates jump by weeks or months. Day and month may be swapped: check {setting('dates')}.")
 
 
@@ -222,10 +218,7 @@ def _report_implausible(tracks: dict[str, Track], quantity: Quantity, currency: 
             f"The largest value, {sizes.max():,.6g} kW, is far beyond the rest. It may be a meter's error code."
         )
     track = next(iter(tracks.values()))
-    first, last = (
-        (time + offset) % DAY_S
-        for time, offset in ((track.starts[0], track.offsets[0]), (track.starts[-1], track.offsets[-1]))
-    )
+    first, last = (track.starts + track.offsets)[[0, -1]] % DAY_S
     if first == track.step_s and last == 0:
         findings.warn(
             f"The first step starts just after midnight and the last at midnight, as when stamps mark the end of a step. "

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from v2glab.errors import InputError
 from v2glab.readers import names
-from v2glab.readers.moments import Moment, clock_columns, date_columns, has_times, moment_at
+from v2glab.readers.moments import Moment, clock_columns, date_columns, has_times, moment_at, sample_stamps
 from v2glab.readers.options import Findings, SessionOptions, quoted, setting
 from v2glab.readers.recognised import Export
-from v2glab.readers.tables import Kind, Table
+from v2glab.readers.tables import Kind, Table, first
 from v2glab.readers.units import find_unit
 
 
@@ -33,6 +35,11 @@ def _departs(name: str) -> bool:
     return names.PLUG_OUT(name) or names.END(name)
 
 
+def tells_of_stays(name: str) -> bool:
+    """Whether a name belongs in a table of sessions rather than in one of meter readings."""
+    return _departs(name) or _is_span(name)
+
+
 def _of_charging(name: str) -> bool:
     """Whether a time or a duration is that of the flow of power, which may be far shorter than the stay."""
     return names.CHARGING(name) and not names.WHOLE_SESSION(name)
@@ -41,17 +48,21 @@ def _of_charging(name: str) -> bool:
 def find_columns(table: Table, export: Export, options: SessionOptions, findings: Findings) -> SessionColumns:
     """Find each role's column by the user's word, or else by its name."""
     dates = date_columns(table)
-    timely = table.named(lambda name: not _is_span(name) and not names.WISHED(name), dates + clock_columns(table))
-    timely = table.named(lambda name: not names.BOOKKEEPING(name), timely)
+    clocks = clock_columns(table)
+    if all(has_times(table, column) for column in dates):  # then "Connection time" is no time of day but a length
+        clocks = table.named(lambda name: not names.STAY(name), clocks)
+    timely = table.named(
+        lambda name: not (_is_span(name) or names.WISHED(name) or names.BOOKKEEPING(name)), dates + clocks
+    )
     arrival = _arrival(table, timely, options)
-    rest = [column for column in timely if column not in (arrival.clock, arrival.date)]
+    rest = [column for column in timely if column not in arrival.columns]
     others = [column for column in range(len(table.header)) if column not in timely]
-    departure, duration = _departure(table, rest, [c for c in others if c not in dates], options)
+    departure, duration = _departure(table, arrival, rest, [c for c in others if c not in dates], options)
     found = {
         "duration": duration,
         **_energy_columns(table, others, export, options),
-        "max_kw": _first(table.named(names.MAX_POWER, others)),
-        "v2g": _first(table.named(names.V2G, others)),
+        "max_kw": first(table.named(names.MAX_POWER, others)),
+        "v2g": first(table.named(names.V2G, others)),
         "id": _label(table, others, names.SESSION_ID, options.id_column, "id_column"),
         "station": _label(table, others, names.STATION, options.station_column, "station_column"),
         "bus": _label(table, others, names.BUS, options.bus_column, "bus_column"),
@@ -64,10 +75,6 @@ def find_columns(table: Table, export: Export, options: SessionOptions, findings
     ]
     findings.note("Columns: " + "; ".join(f"{role} from {table.choices(columns)}" for role, columns in used) + ".")
     return SessionColumns(arrival, departure, roles)
-
-
-def _first(columns: Sequence[int]) -> int | None:
-    return columns[0] if columns else None
 
 
 def _is_span(name: str) -> bool:
@@ -84,7 +91,7 @@ def _best(table: Table, among: list[int], tiers: Sequence[names.Vocabulary], rol
         plain = [moment for moment in moments if not names.SECONDARY(moment.name(table))]
         moments = exact or plain or moments
         if len({tuple(table.sample[column] for column in moment.columns) for moment in moments}) > 1:
-            candidates = table.choices(moment.columns[moment.clock is not None] for moment in moments)
+            candidates = table.choices(moment.timed_column for moment in moments)
             raise InputError(f"The {role} may be any of {candidates}. Name one as {setting(f'{role}_column')}.")
         if moments:
             return moments[0]
@@ -92,7 +99,8 @@ def _best(table: Table, among: list[int], tiers: Sequence[names.Vocabulary], rol
 
 
 def _is_timed(table: Table, moment: Moment) -> bool:
-    return moment.clock is not None or has_times(table, moment.date) or any(":" in c for c in table.sample[moment.date])
+    column = moment.timed_column
+    return moment.clock is not None or has_times(table, column) or any(":" in cell for cell in table.sample[column])
 
 
 def _arrival(table: Table, timely: list[int], options: SessionOptions) -> Moment:
@@ -121,7 +129,7 @@ def _arrival(table: Table, timely: list[int], options: SessionOptions) -> Moment
 
 
 def _departure(
-    table: Table, timely: list[int], others: list[int], options: SessionOptions
+    table: Table, arrival: Moment, timely: list[int], others: list[int], options: SessionOptions
 ) -> tuple[Moment | None, int | None]:
     """The moment of departure, and the column of the stay's duration. The end of charging is neither."""
     if options.departure_column:
@@ -130,13 +138,12 @@ def _departure(
     if options.duration_column:
         return None, names.find_name(options.duration_column, table.header, "duration_column")
     spans = table.named(lambda name: not _of_charging(name) and not names.IDLE(name), others)
-    spans += [c for c in table.named(names.STAY, table.of_kind(Kind.CLOCK)) if c in timely]
-    duration = _first(table.named(names.STAY, spans) or table.named(names.DURATION, spans))
+    duration = first(table.named(names.STAY, spans) or table.named(names.DURATION, spans))
     tiers = (names.PLUG_OUT, lambda name: _departs(name) and not _of_charging(name))
     moment = _best(table, timely, tiers, "departure")
-    if moment and _is_timed(table, moment):
+    if moment and _is_timed(table, moment) and (moment.clock is None or moment.clock != arrival.clock):
         return moment, duration
-    if duration is not None:
+    if duration is not None or not np.isnan(sample_stamps(table, arrival.timed_column).until).all():
         return None, duration
     charging = table.named(lambda name: _of_charging(name) and (_departs(name) or names.TIME(name) or _is_span(name)))
     charging = table.named(lambda name: not _arrives(name), charging)
@@ -156,13 +163,13 @@ def _energy_columns(table: Table, others: list[int], export: Export, options: Se
     numeric = [column for column in others if table.kinds[column] in (Kind.NUMBER, Kind.EMPTY)]
     charges, meter = table.named(names.SOC, numeric), table.named(names.METER, numeric)
     battery = {
-        "capacity": _first(table.named(names.CAPACITY, numeric)),
-        "soc_arrival": _first(table.named(names.SOC_ARRIVAL, charges)),
-        "soc_target": _first(table.named(names.SOC_TARGET, charges)),
+        "capacity": first(table.named(names.CAPACITY, numeric)),
+        "soc_arrival": first(table.named(names.SOC_ARRIVAL, charges)),
+        "soc_target": first(table.named(names.SOC_TARGET, charges)),
     }
     whole_battery = None not in battery.values()
     battery = battery if whole_battery else {"capacity": battery["capacity"]}
-    if given := options.column or (export.load and export.load[0]):
+    if given := options.column or export.load.column:
         return {"energy": names.find_name(given, table.header, "column"), **battery}
     delivered = table.named(lambda name: not names.NOT_DELIVERED(name) and not names.CAPACITY(name), numeric)
     in_unit = table.named(lambda name: bool((unit := find_unit(name)) and unit.kind == "energy"), delivered)
@@ -171,7 +178,7 @@ def _energy_columns(table: Table, others: list[int], export: Export, options: Se
     candidates = [column for column in candidates if table.kinds[column] is Kind.NUMBER] or candidates
     if len(candidates) == 1:
         return {"energy": candidates[0], **battery}
-    readings = {"meter_start": _first(table.named(_arrives, meter)), "meter_stop": _first(table.named(_departs, meter))}
+    readings = {"meter_start": first(table.named(_arrives, meter)), "meter_stop": first(table.named(_departs, meter))}
     if not candidates and None not in readings.values():
         return readings | battery
     if not candidates and whole_battery:
@@ -188,4 +195,4 @@ def _label(
     if given:
         return names.find_name(given, table.header, key)
     named = [column for tier in tiers for column in table.named(tier, among)]
-    return _first([column for column in named if table.kinds[column] is not Kind.EMPTY] or named)
+    return first([column for column in named if table.kinds[column] is not Kind.EMPTY] or named)

@@ -1,6 +1,7 @@
 """Charging sessions, from an operator's export or from our own table."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -17,13 +18,13 @@ from v2glab.readers.numbers import named_seconds, read_durations, seconds_in
 from v2glab.readers.opening import Content, name_files, read_each
 from v2glab.readers.options import Findings, SessionOptions, counted, quoted, setting
 from v2glab.readers.recognised import Export, recognise
-from v2glab.readers.session_columns import SessionColumns, find_columns
+from v2glab.readers.session_columns import SessionColumns, find_columns, tells_of_stays
 from v2glab.readers.shapes import is_missing
 from v2glab.readers.stamps import DAY_S
 from v2glab.readers.tables import Cells, Kind, Table, row_listing
 from v2glab.readers.text import PathLike, find_files
 from v2glab.readers.units import Kind as UnitKind
-from v2glab.readers.units import find_unit, settle_unit
+from v2glab.readers.units import find_unit, settle_unit, single_unit
 
 _SWITCH = dict.fromkeys(["true", "1", "1.0", "yes", "y", "ja", "oui", "si", "wahr", "vrai", "waar", "sann"], True)
 _SWITCH |= dict.fromkeys(
@@ -70,7 +71,7 @@ def read_sessions(paths: PathLike | Iterable[PathLike], **options: Any) -> Sessi
         columns = find_columns(content, export, chosen, findings)
         return _Rows(content, content.read(columns.columns, findings), columns, export, chosen, findings).frame()
 
-    parts = list(read_each(files, chosen, findings, read))
+    parts = read_each(files, read, tells_of_stays, chosen, findings)
     every = pd.concat(
         [frame.assign(file=file.name if len(files) > 1 else "") for file, frame in parts], ignore_index=True
     )
@@ -86,8 +87,8 @@ def read_sessions(paths: PathLike | Iterable[PathLike], **options: Any) -> Sessi
         raise InputError(f"{name_files(files)}: No row is a usable session. {listing(account, 4)}. Mend these rows.")
     for line in account:
         findings.warn(f"Skipped {line}.")
-    usable["id"] = _unique_ids(usable, findings)
     _report_implausible(usable, findings)
+    usable["id"] = _unique_ids(usable, findings)
     for moment in ("arrival", "departure"):
         usable[moment] = pd.to_datetime((usable[moment] * 1000).round().astype(np.int64), unit="ms", utc=True)
     frame = usable.drop(columns=["fault", "file", "row"])
@@ -161,33 +162,25 @@ class _Rows:
         if role not in self.columns.roles:
             return np.full(len(self.cells.rows), None, dtype=object)
         codes, distinct = pd.factorize(self.cells[self.columns.roles[role]])
-        return np.array([None if is_missing(cell) else cell for cell in distinct], dtype=object)[codes]
+        return np.array([None if is_missing(cell) else _plain(cell) for cell in distinct], dtype=object)[codes]
 
     def _unread(self, role: str, values: Floats) -> Bools:
         """The rows whose cell holds something, but gave no value."""
         return np.isnan(values) & pd.notna(self._text(role))
 
-    def _measure(self, role: str, kind: UnitKind, usual: str | None = None, given: str | None = None) -> Floats:
+    def _measure(self, role: str, kind: UnitKind, usual: str = "", given: str | None = None) -> Floats:
         """A column in kW or kWh. One that a session can do without is left out if its unit is not known."""
         if role not in self.columns.roles:
             return np.full(len(self.cells.rows), np.nan)
         column = self.columns.roles[role]
         header, (values, suffixes) = self.table.header[column], self.table.numbers(self.cells[column], self.findings)
-        if len({suffix.lower() for suffix in suffixes}) > 1:
-            raise InputError(
-                f"{quoted(header)} mixes the units {names.choices(sorted(suffixes))}. Convert them to one."
-            )
-        stated = next(filter(None, map(find_unit, [*suffixes, header, usual or ""])), None)
+        stated = next(filter(None, map(find_unit, [single_unit(suffixes, header), header, usual])), None)
         if role in ("capacity", "max_kw") and (not stated or stated.kind != kind):
             self.findings.warn(
                 f"{quoted(header)} states no unit of {kind}, so it is left out. Add the unit to its name."
             )
             return np.full(len(values), np.nan)
-        unit = settle_unit(given, stated, (kind,), header)
-        if stated and (stated.kind, stated.scale) != (unit.kind, unit.scale):
-            self.findings.warn(
-                f"The file gives {quoted(header)} in {stated.name}, but {unit.name} was given and is used."
-            )
+        unit = settle_unit(given, stated, (kind,), header, self.findings)
         self.findings.note(f"{quoted(header)} is in {unit.name}.")
         return values * unit.scale
 
@@ -197,19 +190,18 @@ class _Rows:
                 self._measure(role, "energy", given=self.options.unit) for role in ("meter_stop", "meter_start")
             )
             return stop - start
-        return self._measure("energy", "energy", self.export.load and self.export.load[1], self.options.unit)
+        return self._measure("energy", "energy", self.export.load.unit, self.options.unit)
 
     def _charges(self) -> Floats:
-        """The states of charge on arrival and wanted, as fractions. They are per cent if marked so, or mostly above 1."""
+        """The states of charge on arrival and wanted, as fractions. They are per cent if marked so, or often above 1."""
         if "soc_arrival" not in self.columns.roles:
             return np.full((2, len(self.cells.rows)), np.nan)
         columns = [self.columns.roles[role] for role in ("soc_arrival", "soc_target")]
         read = [self.table.numbers(self.cells[column], self.findings) for column in columns]
         charges = np.array([values for values, _ in read])
-        marked = any("%" in suffixes for _, suffixes in read) or bool(
-            re.search("%|pct|percent", self.table.choices(columns))
-        )
-        return charges / 100 if marked or np.sum(charges > 1) > np.sum(charges <= 1) else charges
+        per_cent = any("%" in suffixes for _, suffixes in read) or np.sum(charges > 1) > np.sum(charges <= 1) / 4
+        self.findings.note(f"States of charge are {'per cent' if per_cent else 'fractions'}.")
+        return charges / 100 if per_cent else charges
 
     def _times(self) -> tuple[Floats, Floats]:
         """Arrival and departure in Unix seconds."""
@@ -217,6 +209,9 @@ class _Rows:
         stamps = [moment.read(self.table, self.cells, self.findings) for moment in moments]
         order = settle_dates(stamps, moments[0].name(self.table), self.export, self.options, self.findings)
         walls = [wall_times(column, order) for column in stamps]
+        if len(moments) == 1 and "duration" not in self.columns.roles:  # the arrival's cells are ranges
+            moments, stamps = moments * 2, stamps * 2
+            walls.append(stamps[0].midnight(order) + stamps[0].until)
         if len(moments) == 2 and moments[0].date == moments[1].date:
             self.findings.note("Departures have no date of their own, so one before its arrival is on the next day.")
             walls[1] += DAY_S * (walls[1] < walls[0])
@@ -228,7 +223,7 @@ class _Rows:
         ]
         self._report_clock_changes(clocks)
         arrival = clocks[0].wall - clocks[0].before
-        if len(clocks) == 1:
+        if len(clocks) == 1 and "duration" in self.columns.roles:
             return arrival, arrival + self._stay(needed=True)
         departure = clocks[1].wall - clocks[1].before
         departure = np.where(clocks[1].doubled & (departure <= arrival), clocks[1].wall - clocks[1].after, departure)
@@ -258,7 +253,7 @@ class _Rows:
         header, given = self.table.header[column], self.options.duration_unit
         if self.table.kinds[column] is not Kind.NUMBER:
             return read_durations(self.cells[column]) / (60 if re.search(r"(?i)(?<![h:])\bmm?:ss", header) else 1)
-        unit = seconds_in(given) if given else named_seconds(header) or seconds_in(self.export.duration_unit or "")
+        unit = seconds_in(given) if given else named_seconds(header) or seconds_in(self.export.duration_unit)
         if not unit and not needed:
             return np.full(len(self.cells.rows), np.nan)
         if not unit:
@@ -279,6 +274,11 @@ class _Rows:
             f"and departures follow from the duration. To use it even so, name it as {setting('departure_column')}."
         )
         return arrival + stay
+
+
+def _plain(label: str) -> str:
+    """A label as a user would type it, whatever system composed its accents and spaces."""
+    return label if label.isascii() else unicodedata.normalize("NFC", label).replace("\u00a0", " ")
 
 
 def _unique_ids(sessions: pd.DataFrame, findings: Findings) -> pd.Series:
@@ -310,10 +310,19 @@ def _report_implausible(sessions: pd.DataFrame, findings: Findings) -> None:
             f"The stay is longer than 20 days in {row_listing(sessions.row[long].tolist())}. If that is wrong, day and "
             f"month may be swapped ({setting('dates')}), or the duration in another unit."
         )
-    steps = sessions.arrival.diff().dropna() / DAY_S
-    if len(steps) > 20 and steps.abs().median() < 1 and min(np.sum(steps > 25), np.sum(steps < -25)) > 1:
-        in_order = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.9
-        if in_order and sessions.station.nunique() < 2 and sessions.vehicle.nunique() < 2:
-            findings.warn(
-                f"The dates jump back and forth by months. Day and month may be swapped: check {setting('dates')}."
-            )
+    if (twins := sessions.loc[sessions.id.isna(), "arrival":"vehicle"].duplicated()).any():
+        rows = row_listing(sessions.row[twins.index[twins]].tolist())
+        findings.warn(f"An earlier session is repeated in {rows}. With no id to prove it a duplicate, both count.")
+    dates = pd.DatetimeIndex(pd.to_datetime(sessions.arrival, unit="s"))
+    last_days = pd.Series(dates.day).groupby(dates.year * 12 + dates.month).max()
+    steps = np.diff(sessions.arrival) / DAY_S
+    if (
+        np.sum(last_days <= 12) >= 4
+        and len(sessions) > 3 * len(last_days)
+        and np.any(steps > 25)
+        and np.any(steps < -25)
+    ):
+        findings.warn(
+            "The dates jump back and forth, through months that have no day above 12. "
+            f"Day and month may be swapped: check the file, and {setting('dates')}."
+        )

@@ -16,7 +16,9 @@ LONGEST = 120
 
 _ZEROS = str.maketrans("123456789\u00a0\u202f\u2009\u2212\n\t", "000000000   -  ")
 _BATCH = 100_000
-_MISSING = frozenset(["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "n/e", "nan", "nat", "null", "none", "n.a."])
+_MISSING = frozenset(
+    ["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "n/e", "nan", "nat", "null", "none", "n.a.", "n.v."]
+)
 
 
 def shape_of(cell: str) -> str:

@@ -1,31 +1,30 @@
-"""Delimited text, workbooks and JSON, each turned into the same thing: rows of text."""
+"""Delimited text and workbooks, each turned into the same thing: rows of text."""
 
 import csv
 import io
-import json
 import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 from v2glab.errors import InputError
 from v2glab.readers.names import find_name
+from v2glab.readers.numbers import number_form
 from v2glab.readers.options import quoted
 from v2glab.readers.shapes import LONGEST, shape_of
+from v2glab.readers.stamps import stamp_form
 from v2glab.readers.text import MAX_BYTES
 
-MAX_JSON_BYTES = 250_000_000
 MAX_NESTING = 32
 MAX_SHEET_CELLS = 25_000_000
 
 Row = Sequence[str]
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-_VALUE = re.compile(r"[-+]?0[-+0 .,:/TZ]*")
 _LAST_LINE = "\x01"
 
 
@@ -54,10 +53,12 @@ def delimited(text: str) -> Source:
         stream = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
         reader = csv.reader(chain(stream, [_LAST_LINE]), delimiter=separator, skipinitialspace=True)
         try:
-            row = next(reader)
+            row, line = next(reader), reader.line_num
             for following in reader:
                 yield row
-                row = following
+                if reader.line_num > line + 1:
+                    _refuse_swallowed_rows(following, separator, line + 1)
+                row, line = following, reader.line_num
         except csv.Error:
             raise InputError(
                 f"A cell near line {reader.line_num:,} runs past {csv.field_size_limit():,} characters. "
@@ -73,13 +74,26 @@ def delimited(text: str) -> Source:
     return Source(rows, description, "," if separator == ";" else ".", may_be_cut=not text.endswith("\n"))
 
 
-def _fitness(lines: list[str], separator: str) -> tuple[bool, int, int]:
-    """How well a separator cuts lines: into cells that hold no separator of the unmistakable kinds, and into values."""
+def _refuse_swallowed_rows(row: Row, separator: str, line: int) -> None:
+    """A cell may span lines, but between two stray quotation marks it holds whole rows."""
+    if any(
+        re.search(rf"\n.*(\d:\d\d.*{re.escape(separator)}|{re.escape(separator)}.*\d:\d\d)", cell[:2000])
+        for cell in row
+    ):
+        raise InputError(
+            f"A quotation mark in line {line:,} is never closed there, and swallows the rows below. Remove it."
+        )
+
+
+def _fitness(lines: list[str], separator: str) -> tuple[float, int]:
+    """How many values a separator cuts from the lines. Spaces serve only if nothing else does, and commas lose a tie."""
     rows = [row for line in lines for row in csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)]
     cut = [row for row in rows if len(row) > 1]
-    values = [[cell for cell in row[:50] if _VALUE.fullmatch(shape_of(cell[:LONGEST].strip()))] for row in cut]
-    clean = sum(1 for row, found in zip(cut, values, strict=True) if found and not re.search("[;\t|]", row[0].strip()))
-    return bool(cut) and separator != " " and 2 * len(cut) > len(rows), clean, len(cut) * (separator != ",")
+    shapes = [shape_of(cell[: LONGEST + 1].strip()) for row in cut for cell in row[:50]]
+    values = sum(bool(number_form(shape) or stamp_form(shape)) for shape in shapes if not shape.endswith(","))
+    if separator == " ":
+        return min(values, 0.5), -1
+    return values, 2 * len(cut) - (separator == "," and bool(cut))
 
 
 def unpacked(content: bytes) -> bytes | None:
@@ -102,7 +116,9 @@ def unpacked(content: bytes) -> bytes | None:
                 )
             with archive.open(members[0]) as member:
                 return member.read(MAX_BYTES)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError, OSError):
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError):
         raise InputError("This workbook or archive is cut short, damaged or locked. Save it again.") from None
 
 
@@ -154,118 +170,3 @@ def _cell_text(cell: Any) -> str:
     if getattr(cell, "microsecond", 0) > 990_000 and hasattr(cell, "date"):  # Excel's days are binary fractions
         return str((cell + timedelta(seconds=1)).replace(microsecond=0))
     return str(cell)
-
-
-def json_source(text: str) -> Source:
-    """The largest table in a JSON document, or JSON with a record on each line."""
-    if len(text) > MAX_JSON_BYTES:
-        raise InputError(f"JSON is limited to {MAX_JSON_BYTES // 10**6} MB. Export a shorter period, or save as CSV.")
-    tables = list(_tables_in(_parse_json(text), [], 0))
-    if not tables:
-        raise InputError("This JSON holds no table: no list of records, and no columns of equal length.")
-    return max(tables, key=lambda table: table[0])[1]
-
-
-def _parse_json(text: str) -> Any:
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
-    documents, position, filled = [], 0, re.compile(r"\S").search
-    try:
-        while start := filled(text, position):
-            document, position = decoder.raw_decode(text, start.start())
-            documents.append(document)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"The JSON is cut short or damaged at line {error.lineno:,}, column {error.colno:,} ({error.msg}). "
-            "Export it again."
-        ) from None
-    except RecursionError:
-        raise _too_deep() from None
-    return documents[0] if len(documents) == 1 else documents
-
-
-def _too_deep() -> InputError:
-    return InputError(
-        f"The JSON is nested deeper than the limit of {MAX_NESTING} levels. Export a plain list of records."
-    )
-
-
-def _tables_in(node: Any, titles: list[Row], depth: int) -> Iterator[tuple[int, Source]]:
-    """Every table under a node, with its length. The plain values beside a table serve as its title lines."""
-    if depth > MAX_NESTING:
-        raise _too_deep()
-    if isinstance(node, dict):
-        titles = titles + [[key, value] for key, value in islice(node.items(), 100) if isinstance(value, str)]
-        yield from _keyed_tables(node, titles)
-    elif node and all(isinstance(item, dict) for item in node):
-        yield len(node), _records(node, titles, depth)
-    elif node and all(isinstance(item, list) for item in node):
-        yield len(node), Source(lambda: (list(map(_json_text, row)) for row in node), "JSON", titles=titles)
-    for child in islice(node.values() if isinstance(node, dict) else node, 100):
-        if isinstance(child, dict | list):
-            yield from _tables_in(child, titles, depth + 1)
-
-
-def _keyed_tables(node: dict[str, Any], titles: list[Row]) -> Iterator[tuple[int, Source]]:
-    """The tables that pandas and web services write as objects: split, by column, by row, or from time to value."""
-
-    def table(header: Row, size: int, rows: Callable[[], Iterator[Any]]) -> tuple[int, Source]:
-        texts = lambda: (list(map(_json_text, row)) for row in rows())  # noqa: E731
-        return size + 1, Source(texts, "JSON", header=list(map(_json_text, header)), titles=titles)
-
-    lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
-    flat = {key: value for key, value in lists.items() if not isinstance(value[0], dict | list)}
-    if "columns" in flat and "data" in lists and all(isinstance(row, list) for row in lists["data"]):
-        data, index = lists["data"], flat.get("index") or range(len(lists["data"]))
-        yield table(
-            ["index", *flat["columns"]], len(data), lambda: ([i, *row] for i, row in zip(index, data, strict=False))
-        )
-    elif len(flat) > 1 and len(sizes := set(map(len, flat.values()))) == 1:
-        yield table(list(flat), sizes.pop(), lambda: zip(*flat.values(), strict=True))
-    elif node and all(isinstance(value, dict) and value for value in node.values()):
-        first = next(iter(node.values()))
-        if _counts(node):
-            yield table(
-                ["index", *first], len(node), lambda: ([key, *map(row.get, first)] for key, row in node.items())
-            )
-        elif _counts(first):
-            yield table(
-                ["index", *node], len(first), lambda: ([key, *(c.get(key) for c in node.values())] for key in first)
-            )
-    elif len(node) > 1 and _counts(node):
-        yield table(["time", "value"], len(node), lambda: iter(node.items()))
-
-
-def _counts(node: dict[str, Any]) -> bool:
-    """Whether the keys are times or row numbers rather than names."""
-    return all(key[:1].isdigit() for key in islice(node, 10))
-
-
-def _records(records: list[dict[str, Any]], titles: list[Row], depth: int) -> Source:
-    """A list of objects, with the fields of nested objects named ``outer.inner``."""
-
-    def paths(record: dict[str, Any], level: int) -> Iterator[tuple[str, ...]]:
-        if level > MAX_NESTING:
-            raise _too_deep()
-        for key, value in record.items():
-            if isinstance(value, dict):
-                yield from ((key, *path) for path in paths(value, level + 1))
-            elif not isinstance(value, list):
-                yield (key,)
-
-    def cell(record: Any, path: tuple[str, ...]) -> str:
-        for key in path:
-            record = record.get(key) if isinstance(record, dict) else None
-        return _json_text(record)
-
-    layouts = {tuple(record): record for record in reversed(records)}
-    fields = list(
-        dict.fromkeys(path for record in [*records[:100], *layouts.values()] for path in paths(record, depth))
-    )
-    rows = lambda: ([cell(record, path) for path in fields] for record in records)  # noqa: E731
-    return Source(rows, "JSON", header=[".".join(path) for path in fields], titles=titles)
-
-
-def _json_text(value: Any) -> str:
-    if isinstance(value, str):
-        return value.replace("\0", "")
-    return "" if value is None or isinstance(value, dict | list) else str(value)

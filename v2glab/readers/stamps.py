@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from v2glab.arrays import Floats, Texts
+from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.errors import InputError
 from v2glab.readers.names import words
 from v2glab.readers.options import DateOrder, quoted, setting
@@ -44,10 +44,10 @@ _CLOCK = (
     r"(?P<hour>00?)(?:[:.h](?P<minute>00?)(?:[:.](?P<second>00?)(?:[.,](?P<fraction>0+))?)?|(?= ?[ap]\.?m| ?- ?00?$))"
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?| ?uhr| ?h\b)?"
 )
-_PACKED = r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[T:_ -]?(?P<hour>00):?(?P<minute>00)(?::?(?P<second>00))?)?"
+_PACKED = r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[T:_ -]?(?P<hour>00)(?::?(?P<minute>00)(?::?(?P<second>00))?)?)?"
 _ZONE = (
     r"(?: ?(?:utc|gmt)?(?P<sign>[-+])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?)?"
-    r"(?: ?[(\[]?(?P<zone>[a-z]+/[a-z_/-]+|z|(?!to\b)[a-z]{2,5})[)\]]?)?"
+    r"(?: ?[(\[]?(?P<zone>[a-z]+/[a-z_/-]+|z|(?!to\b)[a-z]{2,5})[)\]]?| \([a-z ]+ time\))?"
 )
 _UNTIL = (
     r"(?: ?(?:[-–—/]|to|bis) ?(?:[0./-]{6,10}[ T]+)?(?P<end_hour>00?)(?:[:.](?P<end_minute>00)(?::00)?)?"
@@ -59,6 +59,7 @@ _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         *(f"{_WEEKDAY}{date}(?:{_BETWEEN}{_CLOCK}{_ZONE}{_UNTIL})?" for date in _DATES),
+        *(f"{_CLOCK},? {date}" for date in _DATES[:2]),
         rf"{_WEEKDAY}(?P<name>{_WORD}{{3}}) +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",
         _CLOCK.replace("[:.h]", "[:h]") + _ZONE + _UNTIL,
     )
@@ -122,10 +123,7 @@ def read_stamps(cells: Texts) -> Stamps:
     """Read a column of dates, times of day or both, in any mix of forms."""
     stamps = Stamps.blank(len(cells))
     for shape, rows in by_shape(cells):
-        if len(shape) in (8, 12, 14) and not shape.strip("0"):
-            match = _PACKED_PATTERN.fullmatch(shape)
-        else:
-            match = stamp_form(shape)
+        match = _PACKED_PATTERN.fullmatch(shape) if _is_packed(shape, cells[rows[0]]) else stamp_form(shape)
         if match:
             _fill(stamps, rows, cells[rows], match)
         elif _SERIAL.fullmatch(shape):
@@ -134,7 +132,12 @@ def read_stamps(cells: Texts) -> Stamps:
     return stamps
 
 
-def _fill(stamps: Stamps, rows: np.ndarray, cells: Texts, match: re.Match[str]) -> None:
+def _is_packed(shape: str, cell: str) -> bool:
+    """Whether digits alone spell a date. Ten of them may also be Unix time, which reaches 2000000000 only in 2033."""
+    return not shape.strip("0") and (len(shape) in (8, 12, 14) or (len(shape) == 10 and cell.startswith("20")))
+
+
+def _fill(stamps: Stamps, rows: Ints, cells: Texts, match: re.Match[str]) -> None:
     """Read cells of one shape, whose digits stand in the same places."""
     parts = {name: text for name, text in match.groupdict().items() if text}
     digits = np.frombuffer("".join(cells).encode("ascii", "replace"), np.uint8).reshape(len(cells), -1)
@@ -166,7 +169,7 @@ def _time_of_day(hour: Floats, minute: Floats, second: Floats | float, half: str
     return np.where((minute < 60) & (np.asarray(second) < 61) & (seconds <= DAY_S), seconds, np.nan)
 
 
-def _fill_serials(stamps: Stamps, rows: np.ndarray, cells: Texts) -> None:
+def _fill_serials(stamps: Stamps, rows: Ints, cells: Texts) -> None:
     """Excel's days since 1900, on the wall clock, or Unix time in seconds to nanoseconds, in UTC."""
     values = np.array([float(cell.replace(",", ".")) for cell in cells])
     excel = values < 1e5
@@ -182,11 +185,10 @@ def _fill_serials(stamps: Stamps, rows: np.ndarray, cells: Texts) -> None:
 def _mend_ranges(stamps: Stamps) -> None:
     """``07:00-08:00`` looks like a time and its offset, until the offset is seen to move with the time."""
     rows = np.flatnonzero((stamps.offset <= 0) & np.isnan(stamps.until))
-    lengths = (-stamps.offset[rows] - stamps.clock[rows]) % DAY_S
-    if len(np.unique(stamps.offset[rows])) > 1 and np.mean(lengths == np.median(lengths)) > 0.9 > np.mean(
-        stamps.offset[rows] == np.median(stamps.offset[rows])
-    ):
-        stamps.until[rows], stamps.offset[rows] = -stamps.offset[rows], np.nan
+    ends = -stamps.offset[rows]
+    lengths = (ends - stamps.clock[rows]) % DAY_S
+    if len(rows) and np.mean(lengths == np.median(lengths)) > 0.9 > np.mean(ends == np.median(ends)):
+        stamps.until[rows], stamps.offset[rows] = ends, np.nan
 
 
 class UnsettledDatesError(InputError):
@@ -211,7 +213,7 @@ def doubtful_date(columns: Sequence[Stamps]) -> str | None:
     return next((date for stamps in columns for date in _examples(stamps, stamps.day != stamps.month)), None)
 
 
-def _examples(stamps: Stamps, among: np.ndarray) -> list[str]:
+def _examples(stamps: Stamps, among: Bools) -> list[str]:
     rows = np.flatnonzero(among & (stamps.loose != "") & ~np.isnan(stamps.day))[:1]
     parts = (stamps.day, stamps.month, stamps.year)
     return [quoted(stamps.loose[row].join(f"{part[row]:02.0f}" for part in parts)) for row in rows]

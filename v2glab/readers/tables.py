@@ -15,7 +15,7 @@ from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.errors import InputError, listing
 from v2glab.readers import names
 from v2glab.readers.numbers import Marks, number_form, proven_marks, read_numbers
-from v2glab.readers.options import Findings, TableOptions, counted, quoted
+from v2glab.readers.options import Findings, TableOptions, quoted
 from v2glab.readers.shapes import LONGEST, is_missing, shape_of
 from v2glab.readers.sources import Row, Source
 from v2glab.readers.stamps import stamp_form
@@ -27,7 +27,7 @@ _SAMPLE_ROWS = 600
 _SAMPLE_CELLS = 60_000
 _BATCH_CELLS = 100_000
 _has_digit = re.compile(r"\d").search
-_UNIT_CELL = re.compile(r"[\[(].*[\])]|(?:\S{1,4}/)?[kmg]?(?:wh?|va[rh]*)|[-dmyjthms./: ]{5,}|utc|%|", re.IGNORECASE)
+_UNIT_CELL = re.compile(r"[\[(].*[\])]|(?:\S{1,4}/)?[kmg]?(?:wh?|va[rh]*)|[-dmyjthms./: ]{5,}|utc|%|-", re.IGNORECASE)
 
 
 class Kind(Enum):
@@ -63,6 +63,10 @@ class Cells:
     def where(self, among: Bools) -> str:
         """``rows 4, 9 and 3 more``."""
         return row_listing(self.rows[among].tolist())
+
+
+def first(columns: Sequence[int]) -> int | None:
+    return columns[0] if columns else None
 
 
 def row_listing(rows: Sequence[int]) -> str:
@@ -132,24 +136,25 @@ class Table:
         width, anchor = len(self.header), (self.of_kind(Kind.DATE) or self.of_kind(Kind.NUMBER) or [0])[0]
         remarks: list[int] = []
         above: Row = ()
+        last: Row = ()
         for number, row in enumerate(islice(self.source.rows(), self._skip, None), self._skip + 1):
-            if len(row) == width and row[anchor][:1].isdigit():
-                whole = row
-            elif not "".join(row).strip():
-                continue
-            elif self._is_remark(row, anchor):
-                remarks.append(number)
-                continue
-            else:
-                whole = [*row[:width], *[""] * (width - len(row))]
+            above, last = last, row
+            if len(row) != width or not row[anchor][:1].isdigit():
+                if not "".join(row).strip():
+                    continue
+                if self._is_remark(row, anchor):
+                    remarks.append(number)
+                    continue
                 overfull += [number] if "".join(row[width:]).strip() else []
+                row = [*row[:width], *[""] * (width - len(row))]
             numbers.append(number)
-            yield whole
-            above, previous = row, above
-        if self.source.may_be_cut and above and above is not row and _is_stub(row, above):
-            raise _cut_short(number)
-        if self.source.may_be_cut and numbers and above is row and len(row) < min(len(previous), width):
-            raise _cut_short(number)
+            yield row
+        if self.source.may_be_cut and len(last) < min(len(above), width) and numbers:
+            stub = numbers[-1] == number - 1 and _begins_alike(last, above)
+            if numbers[-1] == number or stub:
+                raise InputError(
+                    f"The file is cut short in the middle of row {number:,}. Export it again, or delete that row."
+                )
         if remarks:
             findings.note(f"Left out as totals, remarks or repeated headers: {row_listing(remarks)}.")
 
@@ -159,17 +164,15 @@ class Table:
         filled = [cell.strip() for cell in row if cell.strip()]
         if filled == [name for name in self._names if name] or names.TOTAL(filled[0]) or filled[0].startswith("#"):
             return True
-        sparse = len(filled) == 1 or 2 * len(filled) < sum(kind is not Kind.EMPTY for kind in self.kinds)
-        return sparse and kind_of(filled[0]) is Kind.TEXT and (len(filled) == 1 or len(row) < len(self.header))
+        sparse = len(filled) == 1 or 2 * len(row) < len(self.header)
+        like_data = len(row) == len(self.header) and _begins_alike(row, [self.sample[0][-1]])
+        return sparse and kind_of(filled[0]) is Kind.TEXT and not like_data
 
 
-def _is_stub(last: Row, above: Row) -> bool:
-    """Whether a last line that looks like a remark is rather the beginning of a row like the one above it."""
-    return bool(last) and bool(last[0]) and len(last) < len(above) and shape_of(above[0]).startswith(shape_of(last[0]))
-
-
-def _cut_short(row: int) -> InputError:
-    return InputError(f"The file is cut short in the middle of row {row:,}. Export it again, or delete that row.")
+def _begins_alike(row: Row, other: Row) -> bool:
+    """Whether a row's first cell has the shape of another's, or of its beginning, whatever their letters."""
+    ours, theirs = (re.sub(r"[^\W\d]", "a", shape_of(cells[0])) if cells else "" for cells in (row, other))
+    return bool(ours) and theirs.startswith(ours)
 
 
 def _head(rows: Iterator[Row]) -> Iterator[Row]:
@@ -237,7 +240,7 @@ def _find_header(head: list[Row], kinds: list[list[Kind]]) -> tuple[Row, int]:
     header, below = head[filled[place]], head[filled[place + 1]]
     if is_data[place + 1] or not _is_units(below):
         return header, filled[place] + 1
-    joined = [f"{name} {unit}".strip() for name, unit in zip(header, [*below, *[""] * len(header)], strict=False)]
+    joined = [f"{name} {unit}".strip(" -") for name, unit in zip(header, [*below, *[""] * len(header)], strict=False)]
     return joined, filled[place + 1] + 1
 
 
@@ -250,7 +253,8 @@ def _is_like(row: Sequence[Kind], typical: Sequence[Kind]) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    return all(len(cell) < 40 and _UNIT_CELL.fullmatch(cell) for cell in row)
+    filled = [cell for cell in row if cell]
+    return 2 * sum(len(cell) < 40 and bool(_UNIT_CELL.fullmatch(cell)) for cell in filled) > len(filled)
 
 
 def _distinct_names(header: Row) -> list[str]:
@@ -261,10 +265,3 @@ def _distinct_names(header: Row) -> list[str]:
         seen[name] += 1
         distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return distinct
-
-
-def describe(table: Table, findings: Findings) -> None:
-    """Note how the table was found."""
-    titles = len(table.titles) - len(table.source.titles)
-    below = f", below {counted(titles, 'title line')}" if titles else ""
-    findings.note(f"Read as {table.source.description}{below}.")

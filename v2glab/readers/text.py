@@ -96,10 +96,9 @@ def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
         if name or "end of data" in str(error):
             raise InputError(f"The file is cut short, or is not {name or 'utf-8'} text. Export it again.") from None
         _refuse_binary(content[:_HEAD].decode("latin-1"))
-        name = _code_page(content)
-        text = content.decode(name, "replace")
+        text, name = _legacy_text(content)
         findings.note(
-            f"The text is not Unicode and was read as {name}. If names look wrong, set {setting('encoding')}."
+            f"The text is not plain Unicode, and was read as {name}. If names look wrong, set {setting('encoding')}."
         )
     _refuse_binary(text)
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # marks of joined files; the end-of-file sign of DOS
@@ -118,6 +117,18 @@ def _wide_encoding(head: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _legacy_text(content: bytes) -> tuple[str, str]:
+    """Text that is not UTF-8 throughout, and the name of what it is."""
+    escaped = content.decode("utf-8", "surrogateescape")
+    if len(re.findall("[\u00a0-\ud7ff]", escaped[: 16 * _HEAD])) > 2 * len(
+        re.findall("[\udc80-\udcff]", escaped[: 16 * _HEAD])
+    ):
+        strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        return escaped.translate(strays), "UTF-8 with some cp1252"
+    page = _code_page(content)
+    return content.decode(page, "replace"), page
 
 
 def _code_page(content: bytes) -> str:

@@ -1,15 +1,17 @@
 """Units of power, energy and price, as headers and users write them."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from v2glab.errors import InputError
-from v2glab.readers.names import words
-from v2glab.readers.options import quoted, setting
+from v2glab.readers.names import choices, words
+from v2glab.readers.options import Findings, quoted, setting
 
 Kind = Literal["power", "energy", "price"]
 
+_EXAMPLES = {"power": "W, kW, MW", "energy": "Wh, kWh, MWh", "price": "EUR/MWh, USD/kWh, ct/kWh and the like"}
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SPELLED = {"kilo": "k", "mega": "m", "giga": "g", "watts": "w", "watt": "w", "hours": "h", "hour": "h", "квт": "kw"}
 _CODES = "eur|usd|gbp|aud|nzd|cad|chf|nok|sek|dkk|isk|pln|czk|huf|ron|bgn|jpy|cny|inr|krw|brl|mxn|zar|kes|sgd|hkd|uah"
@@ -24,7 +26,17 @@ _MAIN = {code: code.upper() for code in _CODES.split("|")} | {
     "yen": "¥",
     "kr": "kr",
 }
-_HUNDREDTHS = {"c": None, "ct": None, "cts": None, "cent": None, "cents": None, "snt": "EUR", "eurocent": "EUR"} | {
+_HUNDREDTHS = {
+    "c": None,
+    "ct": None,
+    "cts": None,
+    "cent": None,
+    "cents": None,
+    "snt": "EUR",
+    "eurocent": "EUR",
+    "eurct": "EUR",
+    "ceur": "EUR",
+} | {
     "p": "GBP",
     "pence": "GBP",
     "ore": "kr",
@@ -48,12 +60,12 @@ def find_unit(text: str) -> Unit | None:
     spelled = re.sub("[€£$¢¥/]", lambda sign: _SIGNS[sign[0]], text)
     for plain in (words(spelled.lower()), words(spelled)):
         plain = re.sub(r"\b(kilo|mega|giga)? ?(watts?|квт) ?(hours?)?\b", _abbreviate, plain)
-        found = {(match[1], match[2]) for match in re.finditer(r"\b([kmg]?)w(?: ?(h))?\b(?! (?:per )?m2?\b)", plain)}
+        found = {(match[1], match[2]) for match in re.finditer(r"\b([kmg]?)w(?: ?(h)r?)?\b(?! (?:per )?m2?\b)", plain)}
         if not found:
             found = {(match[1], match[2]) for match in re.finditer(r"(k|m(?=wh))w(h)?(?=\b|deliv|total|charg)", plain)}
         if len(found) == 1:
             prefix, hours = found.pop()
-            return _unit(prefix, bool(hours), plain)
+            return _unit(prefix, bool(hours), plain, text)
     return None
 
 
@@ -61,43 +73,45 @@ def _abbreviate(match: re.Match[str]) -> str:
     return " " + "".join(_SPELLED[part] for part in match.groups() if part) + " "
 
 
-def _unit(prefix: str, hours: bool, plain: str) -> Unit | None:
-    name = (prefix if prefix == "k" else prefix.upper()) + ("Wh" if hours else "W")
-    tokens = plain.split()
-    main = next((_MAIN[token] for token in tokens if token in _MAIN), None)
-    small = next(
-        (token for token in tokens if token in _HUNDREDTHS and (len(token) > 1 or f"{token} per" in plain)), None
-    )
-    if not main and not small:
-        return (
-            None
-            if re.search(r"\bper [kmg]?wh", plain)
-            else Unit(name, "energy" if hours else "power", _PREFIXES[prefix])
-        )
+def _unit(prefix: str, hours: bool, plain: str, text: str) -> Unit | None:
+    name, scale = (prefix if prefix == "k" else prefix.upper()) + ("Wh" if hours else "W"), _PREFIXES[prefix]
+    coded = re.search(r"\b(?!CTS|ORE|SNT)([A-Z]{3}) ?/ ?[kKM]W", text)
+    main = next((_MAIN[token] for token in plain.split() if token in _MAIN), coded[1] if coded else None)
+    small = re.search(rf"\b(?:{'|'.join(_HUNDREDTHS)})\b(?:(?<=\w\w)|(?= (?:eur |dollar )?per))", plain)
+    if not main and not small and not re.search(r"\bper [kmg]?w", plain):
+        return Unit(name, "energy" if hours else "power", scale)
     if not hours:
         return None
     if small:
-        return Unit(f"{small}/{name}", "price", 0.01 / _PREFIXES[prefix], main or _HUNDREDTHS[small])
-    return Unit(f"{main}/{name}", "price", 1 / _PREFIXES[prefix], main)
+        return Unit(f"{small[0]}/{name}", "price", 0.01 / scale, main or _HUNDREDTHS[small[0]])
+    return Unit(f"{main}/{name}" if main else f"main units per {name}", "price", 1 / scale, main)
 
 
-def settle_unit(given: str | None, found: Unit | None, kinds: tuple[Kind, ...], column: str) -> Unit:
-    """The user's unit, or else the file's, which must be of one of the `kinds`."""
-    examples = {"power": "W, kW, MW", "energy": "Wh, kWh, MWh", "price": "EUR/MWh, USD/kWh, ct/kWh, p/kWh and the like"}
-    wanted = " or ".join(f"{kind} ({examples[kind]})" for kind in kinds)
+def single_unit(written: Iterable[str], header: str) -> str:
+    """The one unit written in a column's cells, or the empty text."""
+    distinct = {unit.lower(): unit for unit in written if unit}
+    if len(distinct) > 1:
+        raise InputError(f"{quoted(header)} mixes the units {choices(sorted(distinct.values()))}. Convert them to one.")
+    return next(iter(distinct.values()), "")
+
+
+def settle_unit(
+    given: str | None, stated: Unit | None, kinds: tuple[Kind, ...], column: str, findings: Findings
+) -> Unit:
+    """The user's unit, or else the one that the file states, which must be of one of the `kinds`."""
+    wanted = " or ".join(f"{kind} ({_EXAMPLES[kind]})" for kind in kinds)
     if given is not None:
-        other_currency = re.fullmatch(r"([A-Z]{3})/([kM]Wh)", given)
         unit = find_unit(given)
-        if not unit and other_currency:
-            unit = Unit(given, "price", 1 / _PREFIXES[other_currency[2][0].lower()], other_currency[1])
         if not unit or unit.kind not in kinds:
             raise InputError(f"{quoted(given)} is not a unit of {wanted}. Change {setting('unit')}.")
+        if stated and (stated.kind, stated.scale) != (unit.kind, unit.scale):
+            findings.warn(f"The file gives {quoted(column)} in {stated.name}, but {unit.name} was given and is used.")
         return unit
-    if not found:
+    if not stated:
         raise InputError(f"The unit of {quoted(column)} is not stated. Give it as {setting('unit')}: {wanted}.")
-    if found.kind not in kinds:
+    if stated.kind not in kinds:
         raise InputError(
-            f"{quoted(column)} is in {found.name}, which is not a unit of {wanted}. "
+            f"{quoted(column)} is in {stated.name}, which is not a unit of {wanted}. "
             f"Choose another {setting('column')}, or give its true {setting('unit')}."
         )
-    return found
+    return stated

@@ -1,0 +1,87 @@
+"""Time and memory to read a million rows, beside pandas told the file's format in advance.
+
+Run with ``python benchmarks/reading.py [ROWS]``. Each reading runs in a process of its own, and is timed by CPU.
+"""
+
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+ZONE = "Europe/Berlin"
+GERMAN = "%d.%m.%Y %H:%M"
+
+
+def write_files(folder: Path, rows: int) -> None:
+    """Synthetic load and sessions, in the forms that exports most often take."""
+    rng = np.random.default_rng(0)
+    times = pd.date_range("2015-01-01", periods=rows, freq="5min", tz=ZONE).tz_localize(None)
+    load = pd.DataFrame({"time": times, "kW": rng.uniform(5, 2000, rows).round(3)})
+    load.to_csv(folder / "load.csv", index=False)
+    load.to_csv(folder / "german_load.csv", index=False, sep=";", decimal=",", date_format=GERMAN)
+    load.to_json(folder / "load.json", orient="records", date_format="iso")
+    load.to_excel(folder / "load.xlsx", index=False)
+    sessions = {
+        "id": [f"session-{number}" for number in range(rows)],
+        "arrival": times,
+        "departure": times + pd.to_timedelta(rng.integers(7200, 60_000, rows), "s"),
+        "energy_kwh": rng.uniform(1, 60, rows).round(3),
+        "station": rng.integers(0, 500, rows),
+        "user": rng.integers(0, 50_000, rows),
+        "address": "12 Long Street, Springfield",
+        "fee": rng.uniform(0, 20, rows).round(2),
+    }
+    pd.DataFrame(sessions).to_csv(folder / "sessions.csv", index=False)
+    pd.DataFrame(sessions).to_json(folder / "sessions.json", orient="records", date_format="iso")
+
+
+def with_v2glab(file: Path) -> None:
+    from v2glab.readers import read_series, read_sessions
+
+    (read_sessions if "sessions" in file.name else read_series)(file, timezone=ZONE)
+
+
+def with_pandas(file: Path) -> None:
+    german = "german" in file.name
+    if file.suffix == ".csv":
+        frame = pd.read_csv(file, sep=";" if german else ",", decimal="," if german else ".")
+    else:
+        frame = (
+            pd.read_json(file, convert_dates=False)
+            if file.suffix == ".json"
+            else pd.read_excel(file, engine="calamine")
+        )
+    for column in frame.columns.intersection(["time", "arrival", "departure"]):
+        times = pd.to_datetime(frame[column], format=GERMAN if german else "ISO8601")
+        times.dt.tz_localize(ZONE, ambiguous="NaT", nonexistent="NaT")
+
+
+def measure(read, file: Path) -> tuple[float, float]:
+    """CPU seconds, and the process's peak memory in MB."""
+    began = time.process_time()
+    read(file)
+    return time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def main(rows: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        apart(write_files, Path(folder), rows)
+        print(f"{rows:,} rows{'MB on disk':>18}{'seconds':>9}{'MB':>6}{'× pandas':>10}")
+        for file in sorted(Path(folder).iterdir()):
+            (ours, memory), (theirs, _) = apart(measure, with_v2glab, file), apart(measure, with_pandas, file)
+            print(f"{file.name:22}{file.stat().st_size / 1e6:10.0f}{ours:9.1f}{memory:6.0f}{ours / theirs:10.1f}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000)
