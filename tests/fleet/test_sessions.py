@@ -45,4 +45,4 @@ def test_slots_hold_exactly_the_time_present(stays):
     slots, edges_h = Slots.of(sessions, timeline), np.arange(timeline.steps + 1) * timeline.step_h
     overlap_h = np.diff(np.clip(edges_h, sessions.arrival_h[:, None], sessions.departure_h[:, None]), axis=1)
     table = slots.by_group(slots.share * timeline.step_h, np.arange(len(sessions)), len(sessions))
-    assert table.T == pytest.approx(overlap_h, abs=1e-8)
+    assert table == pytest.approx(overlap_h.T, abs=1e-8)

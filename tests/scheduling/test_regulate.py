@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from tests.scheduling.cases import commuters, feeder, site
+from tests.scheduling.cases import commuters, days, feeder, site
 from v2glab import InputError
 from v2glab.fleet import Sessions
 from v2glab.scheduling import audit, plan
@@ -61,3 +61,8 @@ def test_q_rescues_a_step_that_collapses_without_it():
 def test_it_needs_a_network():
     with pytest.raises(InputError, match=r"\+regulate needs a network"):
         regulated(site(commuters(1, stations=1)))
+
+
+def test_many_stations_of_nearly_equal_leverage_settle():
+    scenario = feeder(commuters(200, stations=32), range(1, 33), days(2, 120), shared_kva=800.0, v_min_pu=0.97)
+    assert regulated(scenario).grid.v_min_pu.min() == pytest.approx(0.97, abs=1e-6)

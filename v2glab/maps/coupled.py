@@ -27,3 +27,7 @@ class CoupledMap:
         """The map at some solved steps of a power flow in which the stations absorbed `q_kvar` (those steps, buses)."""
         dv_dq = flow.sensitivities(buses, observed=buses, steps=steps).dv_dq
         return cls(flow.vm_pu[steps][:, buses] - (dv_dq @ q_kvar[..., None])[..., 0], dv_dq)
+
+    def v_pu(self, q_kvar: Floats) -> Floats:
+        """The voltages that the map promises for a Q of (steps, stations)."""
+        return self.v0_pu + (self.dv_dq @ q_kvar[..., None])[..., 0]

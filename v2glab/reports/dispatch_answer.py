@@ -53,17 +53,17 @@ def _verdict(scenario: Scenario, audits: Audits) -> str:
 
 
 def _setting(scenario: Scenario) -> str:
-    timeline, stations = scenario.timeline, scenario.stations
-    place = (
-        f" at {stations.name[0] if len(stations) == 1 else counted(len(stations), 'station')}"
-        if scenario.feeder
-        else ""
+    sessions, stations, days = scenario.sessions, scenario.stations, round(scenario.timeline.hours / 24, 1)
+    place = _bus(stations.name[0]) if len(stations) == 1 else counted(len(stations), "station")
+    return (
+        f"Over {counted(days, 'day')}, drivers ask for {amount(sessions.requested_kwh.sum())} kWh in "
+        f"{counted(len(sessions), 'session')}{f' at {place}' if scenario.feeder else ''}. "
+        f"Without them the load peaks at {amount(scenario.base_kw.max())} kW."
     )
-    text = (
-        f"{counted(len(scenario.sessions), 'session')}{place} ask for {amount(scenario.sessions.requested_kwh.sum())} kWh "
-        f"over {counted(round(timeline.hours / 24, 1), 'day')}. "
-    )
-    return text + f"Without them the load peaks at {amount(scenario.base_kw.max())} kW."
+
+
+def _bus(name: str) -> str:
+    return f"bus {name}" if name.isdecimal() else name
 
 
 def _findings(audit: Audit, baseline: Audit) -> Iterator[str]:
@@ -74,7 +74,7 @@ def _findings(audit: Audit, baseline: Audit) -> Iterator[str]:
     if grid and scenario.feeder and not np.isnan(grid.lowest_banded.value).all():
         step = np.nanargmin(grid.lowest_banded.value)
         bus = scenario.feeder.network.bus_name[grid.lowest_banded.where[step]]
-        yield f"lowest voltage {grid.lowest_banded.value[step]:.4f} p.u. at {'bus ' * bus.isdecimal()}{bus}"
+        yield f"lowest voltage {grid.lowest_banded.value[step]:.4f} p.u. at {_bus(bus)}"
     if grid and not grid.converged.all():
         yield f"no power-flow solution in {counted(np.count_nonzero(~grid.converged), 'step')}"
     if audit.station_kvar.any():
@@ -82,16 +82,19 @@ def _findings(audit: Audit, baseline: Audit) -> Iterator[str]:
     if scenario.prices is not None:
         yield f"charging costs {amount(audit.figures()['charging_cost'])} {scenario.prices.currency}".rstrip()
     if abs(audit.soc_departure - baseline.soc_departure).max(initial=0) > 0.01:
-        yield f"vehicles leave at {audit.soc_departure.mean() * 100:.0f} % on average, against {baseline.soc_departure.mean() * 100:.0f} %"
+        here_pct, there_pct = audit.soc_departure.mean() * 100, baseline.soc_departure.mean() * 100
+        yield f"vehicles leave {here_pct:.0f} % full on average, against {there_pct:.0f} %"
     if audit.shortfall_kwh.any():
-        yield f"{counted(np.count_nonzero(audit.shortfall_kwh), 'session')} short by {amount(audit.shortfall_kwh.sum())} kWh"
+        short = counted(np.count_nonzero(audit.shortfall_kwh), "session")
+        yield f"{short} short by {amount(audit.shortfall_kwh.sum())} kWh"
 
 
 def warnings(audits: Audits) -> list[str]:
     return _by_strategy({name: audit.warnings for name, audit in audits.items()})
 
 
-def assumptions(scenario: Scenario, audits: Audits) -> list[str]:
+def setting_assumptions(scenario: Scenario, audits: Audits) -> list[str]:
+    """Those of the period, the limits and each strategy's foresight, which hold whatever the fleet."""
     timeline, limits = scenario.timeline, scenario.limits
     texts = [
         f"{timeline.steps:,} steps of {timeline.step_min} minutes from {timeline.stamp(0)}, {timeline.timezone}. "
@@ -102,8 +105,9 @@ def assumptions(scenario: Scenario, audits: Audits) -> list[str]:
             f"buses under {limits.applies_below_kv:g} kV" if limits.applies_below_kv < np.inf else "all supplied buses"
         )
         texts.append(
-            f"The band of {limits.v_min_pu:g} to {limits.v_max_pu:g} p.u. holds for {buses}, and lines and transformers may "
-            f"carry {limits.loading_pct:g} %. Every schedule was replayed in a balanced AC power flow, with taps fixed."
+            f"The band of {limits.v_min_pu:g} to {limits.v_max_pu:g} p.u. holds for {buses}, "
+            f"and lines and transformers may carry {limits.loading_pct:g} %. "
+            "Every schedule was replayed in a balanced AC power flow, with taps fixed."
         )
     if seers := [name for name, audit in audits.items() if audit.commanded.foresight]:
         texts.append(
@@ -111,12 +115,16 @@ def assumptions(scenario: Scenario, audits: Audits) -> list[str]:
         )
     if others := [name for name in audits if name not in seers]:
         texts.append(f"No foresight: {joined(others)} knew only of the vehicles that had arrived.")
+    return texts
+
+
+def assumptions(scenario: Scenario, audits: Audits) -> list[str]:
     notes = {name: list(audit.commanded.notes) for name, audit in audits.items()}
     for name, audit in audits.items():
         if audit.part_steps:
-            part = f"In {counted(audit.part_steps, 'case')} a charger runs for part of a step, as its mean is under min_kw."
-            notes[name].append(part)
-    return texts + _by_strategy(notes)
+            times = counted(audit.part_steps, "time")
+            notes[name].append(f"A charger runs for part of a step {times}, where its mean is under min_kw.")
+    return setting_assumptions(scenario, audits) + _by_strategy(notes)
 
 
 def _by_strategy(sentences: Mapping[str, list[str]]) -> list[str]:

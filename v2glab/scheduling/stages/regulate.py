@@ -19,7 +19,7 @@ from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule, station_headroom_kvar
 
 MARGIN_PU = 1e-7  # aim this far inside the band, and stop when the map is right to half of it
-MAX_CORRECTIONS = 12
+DAMPING = (0.0, *(0.03 * 2.0**turn for turn in range(14)))  # ever more, lest corrections swing between equal choices
 STEPS_AT_ONCE = 512
 WORTH = 1e4  # a station helps a bus that is out of the band unless it has under 1 / WORTH of the best leverage
 EVENNESS = 1e-3  # a little least-squares, so that stations of equal leverage share the work
@@ -59,25 +59,32 @@ def _settle(scenario: Scenario, steps: Ints, p_kw: Floats, headroom_kvar: Floats
     v_pu = flow.vm_pu[:, buses]
     needed = ((v_pu < low) | (v_pu > high) | (q_kvar != 0)).any(axis=1) & headroom_kvar.any(axis=1)
     unsettled = in_flow = np.flatnonzero(needed)
-    for _ in range(MAX_CORRECTIONS):
+    for damping in DAMPING:
         if not len(unsettled):
             break
-        tangent = CoupledMap.tangent_to(flow, buses, q_kvar[unsettled], in_flow)
-        planes = zip(tangent.v0_pu, tangent.dv_dq, headroom_kvar[unsettled], strict=True)
-        trial = np.array([least_q(s, low + MARGIN_PU - v0, high - MARGIN_PU - v0, room) for v0, s, room in planes])
-        flow = scenario.solve(p_kw[unsettled], trial, steps[unsettled])
-        solved, reached_pu = flow.converged, flow.vm_pu[:, buses]
-        q_kvar[unsettled[solved]], v_pu[unsettled[solved]] = trial[solved], reached_pu[solved]
-        error_pu = np.abs(reached_pu - tangent.v0_pu - (tangent.dv_dq @ trial[..., None])[..., 0]).max(axis=1)
-        in_flow = np.flatnonzero(error_pu > MARGIN_PU / 2)
+        last_kvar = q_kvar[unsettled]
+        tangent = CoupledMap.tangent_to(flow, buses, last_kvar, in_flow)
+        lifts = low + MARGIN_PU - tangent.v0_pu, high - MARGIN_PU - tangent.v0_pu
+        problems = zip(tangent.dv_dq, *lifts, headroom_kvar[unsettled], last_kvar, strict=True)
+        trial_kvar = np.array([least_q(*problem, damping) for problem in problems])
+        promised_pu = tangent.v_pu(trial_kvar)
+        flow = scenario.solve(p_kw[unsettled], trial_kvar, steps[unsettled])
+        if (lost := ~flow.converged).any():  # the plane led past the nose of the curve: try again, more damped
+            trial_kvar[lost] = last_kvar[lost]
+            flow = scenario.solve(p_kw[unsettled], trial_kvar, steps[unsettled])
+        q_kvar[unsettled], v_pu[unsettled] = trial_kvar, flow.vm_pu[:, buses]
+        in_flow = np.flatnonzero(np.abs(v_pu[unsettled] - promised_pu).max(axis=1) > MARGIN_PU / 2)
         unsettled = unsettled[in_flow]
     return q_kvar, v_pu
 
 
-def least_q(dv_dq: Floats, low_pu: Floats, high_pu: Floats, headroom_kvar: Floats) -> Floats:
+def least_q(
+    dv_dq: Floats, low_pu: Floats, high_pu: Floats, headroom_kvar: Floats, last_kvar: Floats, damping: float
+) -> Floats:
     """Minimise Σ|Q| with low ≤ S·Q ≤ high and |Q| ≤ headroom, or else first the sum of the misses.
 
     The variables are the Q injected, the Q absorbed, and each bus's miss below and above, scaled to be near one.
+    `damping` weighs the squared distance from `last_kvar`.
     """
     q_kvar, able = np.zeros(len(headroom_kvar)), headroom_kvar > 1e-9
     reach_pu = np.abs(dv_dq) @ headroom_kvar
@@ -89,11 +96,12 @@ def least_q(dv_dq: Floats, low_pu: Floats, high_pu: Floats, headroom_kvar: Float
     unit_kvar = need_pu / np.abs(leverage).max()
     leverage, misses = leverage * (unit_kvar / need_pu), np.eye(len(leverage))
     counts = 2 * able.sum(), 2 * len(misses)
+    to_q = np.hstack([-np.eye(able.sum()), np.eye(able.sum()), np.zeros((able.sum(), counts[1]))])
     solver = piqp.DenseSolver()
     solver.settings.eps_abs = solver.settings.eps_rel = 1e-9
     solver.setup(
-        P=np.diag(np.repeat([EVENNESS, 0.0], counts)).T,
-        c=np.repeat([1.0, WORTH], counts),
+        P=np.asfortranarray((EVENNESS + damping) * to_q.T @ to_q),
+        c=np.repeat([1.0, WORTH], counts) - damping * last_kvar[able] / unit_kvar @ to_q,
         G=np.asfortranarray(np.hstack([-leverage, leverage, misses, -misses])),
         h_l=low_pu[watched] / need_pu,
         h_u=high_pu[watched] / need_pu,
@@ -101,8 +109,8 @@ def least_q(dv_dq: Floats, low_pu: Floats, high_pu: Floats, headroom_kvar: Float
         x_u=np.concatenate([np.tile(headroom_kvar[able] / unit_kvar, 2), np.full(counts[1], np.inf)]),
     )
     solver.solve()  # whatever comes of it is tried in the AC power flow, and a miss is reported from there
-    injected, absorbed = np.nan_to_num(solver.result.x[: counts[0]]).reshape(2, -1)
-    q_kvar[able] = np.where(np.abs(absorbed - injected) > 1e-7, absorbed - injected, 0) * unit_kvar
+    q = to_q @ solver.result.x
+    q_kvar[able] = np.where(np.abs(q) > 1e-7, q, 0) * unit_kvar
     return np.clip(q_kvar, -headroom_kvar, headroom_kvar)
 
 

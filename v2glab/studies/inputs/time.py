@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, field_validator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
 from v2glab.studies.schema import Section
 from v2glab.timeline import Timeline, find_zone
@@ -20,7 +20,7 @@ def _instant(given: Any) -> date | datetime:
 
 
 class TimeSection(Section):
-    start: Annotated[date | datetime, PlainValidator(_instant)]
+    start: Annotated[date | datetime, PlainValidator(_instant), PlainSerializer(lambda start: start.isoformat())]
     """The first day, or a day and a time, on the zone's wall clock."""
     days: Annotated[float, Field(gt=0, le=20_000)] = 1
     """The length of the period in local days."""
