@@ -125,7 +125,7 @@ def plot_steps(axes: "Axes", timeline: Timeline, values: Floats, steps: slice = 
     edges = np.append(
         times.to_numpy("datetime64[s]")[shown], times.to_numpy("datetime64[s]")[-1] + 60 * timeline.step_min
     )
-    drawstyle = "steps-post" if len(values) <= 400 else "default"
+    drawstyle = "steps-post" if len(values) <= 200 else "default"
     axes.plot(edges, np.append(values[shown], values[-1]), drawstyle=drawstyle, **style)
     locator = AutoDateLocator(tz=times.tz, maxticks=10)
     axes.xaxis.set_major_locator(locator)
