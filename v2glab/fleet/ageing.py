@@ -12,6 +12,7 @@ import numpy as np
 from v2glab.arrays import Floats, Ints
 from v2glab.fleet.sessions import Sessions
 from v2glab.fleet.slots import Slots
+from v2glab.jit import kernel
 
 YEAR_H = 8760.0
 ACTIVATION_K = 24_500 / 8.314
@@ -22,6 +23,8 @@ B2 = -6.7e-3, 2.344
 CALENDAR_FACTOR = (0.0, 300.0), (0.3, 610.0), (0.6, 730.0), (0.7, 1250.0), (1.0, 1500.0)
 """f against the state of charge, per √h. The ends are printed. The step between them is assumed, at the charge where a
 graphite anode passes to its lowest potential."""
+FACTOR_POINTS = 10_001
+_SUMS = np.dtype([(name, float) for name in ("soc_h", "stress", "cycles", "cycling")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,6 @@ def wear(
     soc: Floats,
     battery_c: Floats,
     step_h: float,
-    *,
     both_ways: bool = False,
     calendar_factor: tuple[tuple[float, float], ...] = CALENDAR_FACTOR,
 ) -> Wear:
@@ -73,38 +75,62 @@ def wear(
     """
     vehicle, own = np.unique(sessions.vehicle, return_inverse=True)
     kelvin, curve = battery_c + 273.15, np.array(calendar_factor).T
-    arrhenius, hours = np.exp(-ACTIVATION_K / kelvin), slots.share * step_h
-    change = np.diff(soc, prepend=0.0)
-    change[slots.start[:-1]] = soc[slots.start[:-1]] - sessions.soc_arrival
-    watched = watched_h(sessions, slots.steps * step_h)
-    soc_departure = soc[slots.start[1:] - 1]
+    arrhenius, b1, b2 = np.exp(-ACTIVATION_K / kelvin), np.polyval(B1, kelvin), np.polyval(B2, kelvin)
+    sums = np.zeros(len(sessions), _SUMS)
+    factor = np.interp(np.linspace(0, 1, FACTOR_POINTS), *curve)
+    stays = slots.start, slots.step, slots.share, step_h, sessions.soc_arrival, soc
+    _while_plugged_in(*stays, factor, arrhenius, b1, b2, both_ways, sums)
+
+    watched, soc_departure = watched_h(sessions, slots.steps * step_h), soc[slots.start[1:] - 1]
     away_h, away_soc, away_arrhenius = _away(sessions, own, soc_departure, watched, arrhenius, step_h)
+    away_stress = np.interp(away_soc, *curve).mean(axis=1) * away_arrhenius * away_h
+    driven = np.maximum(soc_departure - sessions.soc_arrival, 0) * both_ways  # taken as a slow discharge
 
-    def per_hour(in_slots: Floats, after_sessions: Floats) -> Floats:
-        return np.bincount(own, slots.by_session(in_slots) + after_sessions, len(vehicle)) / watched
+    def per_hour(by_session: Floats) -> Floats:
+        return np.bincount(own, by_session, len(vehicle)) / watched
 
-    middle = soc - change / 2
-    stress = per_hour(
-        np.interp(middle, *curve) * arrhenius[slots.step] * hours,
-        np.interp(away_soc, *curve).mean(axis=1) * away_arrhenius * away_h,
-    )
-    counted = np.abs(change) if both_ways else np.maximum(change, 0)
-    driven = np.maximum(soc_departure - sessions.soc_arrival, 0) * both_ways
-    b1, b2, c_rate = np.polyval(B1, kelvin), np.polyval(B2, kelvin), counted / np.maximum(hours, 1e-9)
-    cycling = per_hour(b1[slots.step] * np.exp(b2[slots.step] * c_rate) * counted, b1.mean() * driven)
     return Wear(
         vehicle,
-        calendar_pct_per_root_year=stress * np.sqrt(YEAR_H),
-        cycle_pct_per_year=CELL_AH * cycling * YEAR_H,
-        cycles_per_year=per_hour(counted, driven) * YEAR_H,
-        soc_mean=per_hour(middle * hours, away_soc.mean(axis=1) * away_h),
+        calendar_pct_per_root_year=per_hour(sums["stress"] + away_stress) * np.sqrt(YEAR_H),
+        cycle_pct_per_year=per_hour(sums["cycling"] + b1.mean() * driven) * CELL_AH * YEAR_H,
+        cycles_per_year=per_hour(sums["cycles"] + driven) * YEAR_H,
+        soc_mean=per_hour(sums["soc_h"] + away_soc.mean(axis=1) * away_h),
     )
+
+
+@kernel
+def _while_plugged_in(
+    start: Ints,
+    step: Ints,
+    share: Floats,
+    step_h: float,
+    soc_arrival: Floats,
+    soc: Floats,
+    factor: Floats,
+    arrhenius: Floats,
+    b1: Floats,
+    b2: Floats,
+    both_ways: bool,
+    sums: np.ndarray,
+) -> None:
+    """Add up the integrands of Eqs. 7 and 8 over each stay."""
+    for s in range(len(sums)):
+        before, total = soc_arrival[s], sums[s]
+        for slot in range(start[s], start[s + 1]):
+            t, hours, middle = step[slot], share[slot] * step_h, (before + soc[slot]) / 2
+            total.soc_h += middle * hours
+            total.stress += factor[int(middle * (FACTOR_POINTS - 1) + 0.5)] * arrhenius[t] * hours
+            moved = abs(soc[slot] - before) if both_ways else soc[slot] - before
+            if moved > 0:
+                total.cycles += moved
+                total.cycling += b1[t] * np.exp(b2[t] * moved / hours) * moved
+            before = soc[slot]
 
 
 def _away(
     sessions: Sessions, own: Ints, soc_departure: Floats, watched: Floats, arrhenius: Floats, step_h: float
 ) -> tuple[Floats, Floats, Floats]:
-    """After each session: the hours until the next, the charge at four even points of them, and the mean Arrhenius term.
+    """After each session: the hours until the next, the charge at four points of them, and their mean Arrhenius term.
 
     The charge falls evenly to that of the next arrival, and a vehicle's last session leads to its first.
     """

@@ -3,7 +3,7 @@
 Times follow the wall clock. Days are independent of each other, and nobody takes a holiday or a long journey.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -33,12 +33,21 @@ class Stays:
 
     @classmethod
     def picked(cls, days: Days, plugged: Bools, arrival_h: Floats, departure_h: Floats, need_kwh: Floats) -> Self:
-        """Those that arrive in the period, from tables of (days, vehicles) in wall hours."""
+        """Those that reach into the period, from tables of (days, vehicles) in wall hours."""
         vehicle, day = np.nonzero(plugged.T)
         arrival, departure = (days.elapsed_h(wall_h[day, vehicle]) for wall_h in (arrival_h, departure_h))
         stays = cls(vehicle, days.dates[day], arrival, departure, need_kwh[day, vehicle])
-        inside = (arrival >= 0) & (arrival < days.timeline.hours)
-        return cls(*(getattr(stays, column.name)[inside] for column in fields(cls)))
+        return stays._take((departure > 0) & (arrival < days.timeline.hours))
+
+    def from_start(self, already_plugged: bool) -> Self:
+        """Drop those that began before the period, or else cut them to it, with the matching share of their need."""
+        arrival_h = np.maximum(self.arrival_h, 0)
+        left = (self.departure_h - arrival_h) / (self.departure_h - self.arrival_h)
+        cut = replace(self, arrival_h=arrival_h, need_kwh=self.need_kwh * left)
+        return cut._take(already_plugged | (self.arrival_h >= 0))
+
+    def _take(self, which: Bools) -> Self:
+        return type(self)(*(getattr(self, column.name)[which] for column in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -95,7 +104,7 @@ class Visits:
         return np.diff(counted) > 0
 
 
-CAMPUS = Visits((1.0, 0.383, 0.006), arrival_h=Spread(10.0, 2.6, 5.5, 20.0), stay_h=Spread(6.2, 2.8, 0.5, 15.0))
+CAMPUS = Visits((1.0, 0.383, 0.006), arrival_h=Spread(10.2, 3.0, 5.5, 20.0), stay_h=Spread(6.0, 2.8, 0.5, 15.0))
 """Attendance as counted at Monash University in 2021 (Wu, Aziz and Haque, 2023, section 4.2)."""
 
 

@@ -30,7 +30,6 @@ class Pool:
 
     max_kw: Floats
     fee_per_kwh: Floats
-    count: Ints
 
     def equip(self, sessions: Sessions, kind: Ints) -> Sessions:
         """The sessions as they are on chargers of these kinds. A vehicle's own power still caps its charger's."""

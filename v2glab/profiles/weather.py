@@ -48,7 +48,7 @@ class Climate:
         return self.daily_temperature_c(year) + DAILY_SWING_C * np.cos(2 * np.pi * (year.clock_h - 15) / 24)
 
     def clearness(self, year: Timeline) -> Floats:
-        """A score for the sky through a whole year, about standard normal: mostly by the day, and partly by the hour."""
+        """A score for the sky through a whole year, about standard normal: mostly by the day, partly by the hour."""
         number = year.times[0].year
         days = wander(stream(self.seed, "cloudy days", number), 366, memory=1)
         hours = wander(stream(self.seed, "passing clouds", number), year.steps, memory=5)

@@ -12,7 +12,7 @@ def joined(items: Iterable[str]) -> str:
 def counted(count: float, noun: str) -> str:
     """``1 session``, ``1,200 sessions``."""
     return (
-        f"{count:,.6g} {noun}{'' if count == 1 else 's'}" if count % 1 else f"{count:,.0f} {noun}{'s' * (count != 1)}"
+        f"{count:,.6g} {noun}{'' if count == 1 else 's'}" if count % 1 else f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
     )
 
 

@@ -1,26 +1,28 @@
 """The base of every kind of study that dispatches a fleet: from its sections to a Scenario, and on to audits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from v2glab.errors import InputError
 from v2glab.fleet import Sessions
-from v2glab.gridmodels import Network
 from v2glab.progress import stage
-from v2glab.scheduling import Audit, Scenario, Stations, audit
+from v2glab.scheduling import Audit, Houses, Scenario, Stations, audit
 from v2glab.scheduling.registry import Plans
 from v2glab.studies.inputs.charger import ChargerSection
 from v2glab.studies.inputs.dispatch import DispatchSection
+from v2glab.studies.inputs.emissions import EmissionsSection
 from v2glab.studies.inputs.fleet import FleetSection
 from v2glab.studies.inputs.limits import LimitsSection
-from v2glab.studies.inputs.load import LoadSection, PricesSection, PVSection, load_feeder
+from v2glab.studies.inputs.load import LoadSection, Power, load_feeder
 from v2glab.studies.inputs.network import NetworkSection
+from v2glab.studies.inputs.prices import PricesSection
+from v2glab.studies.inputs.pv import PVSection
 from v2glab.studies.inputs.remarks import Remarks
+from v2glab.studies.inputs.setting import CalendarSection, ClimateSection, Setting
+from v2glab.studies.inputs.tariff import TariffSection
 from v2glab.studies.inputs.time import TimeSection
 from v2glab.studies.schema import Study
-from v2glab.timeline import Timeline
 
 
 class Inputs(NamedTuple):
@@ -40,6 +42,8 @@ class Dispatched:
 
 class SiteStudy(Study):
     time: TimeSection
+    calendar: CalendarSection = CalendarSection()
+    climate: ClimateSection = ClimateSection()
     network: NetworkSection | None = None
     """Without one, the site is a single connection point."""
     load: LoadSection | None = None
@@ -49,32 +53,49 @@ class SiteStudy(Study):
     charger: ChargerSection = ChargerSection()
     limits: LimitsSection = LimitsSection()
     dispatch: DispatchSection = DispatchSection()
+    tariff: TariffSection | None = None
+    emissions: EmissionsSection = EmissionsSection()
 
     def inputs(self) -> Inputs:
         """Read or generate the inputs, and put them together."""
+        scenario, remarks = self._before_tariff()
+        return Inputs(
+            self.tariff.priced(scenario, self.calendar.holidays, remarks) if self.tariff else scenario, remarks
+        )
+
+    def _before_tariff(self) -> Inputs:
         with stage("Reading the inputs"):
-            timeline, remarks, limits = self.time.timeline(), Remarks(), self.limits.limits()
-            network = self.network.read(remarks) if self.network else None
-            sessions, stations = self._fleet(timeline, network, remarks)
-            load = self.load.power(timeline, network, remarks) if self.load else None
-            pv = self.pv.power(timeline, network, remarks) if self.pv else None
-            prices = self.prices.prices(timeline, remarks) if self.prices else None
-        if network is None:
-            if self.pv and self.pv.bus:
-                raise InputError("pv.bus: needs a [network]. Without one, the site is a single connection point.")
+            setting = self.setting()
+            load = self.load.power(setting) if self.load else None
+            if self.load and load:
+                setting = replace(setting, homes=self.load.homes(load, setting))
+            pv = self.pv.power(setting) if self.pv else None
+            prices = self.prices.prices(setting) if self.prices else None
+            sessions, stations = self._fleet(setting)
+        timeline, remarks, limits = setting.timeline, setting.remarks, self.limits.limits()
+        houses = _houses(load, pv, sessions)
+        if setting.network is None:
             load_kw, pv_kw = (
                 np.zeros(timeline.steps) if power is None else power.kw.sum(axis=1) for power in (load, pv)
             )
-            return Inputs(Scenario(timeline, sessions, load_kw, pv_kw, stations, None, prices, None, limits), remarks)
-        feeder = load_feeder(network, load, timeline, remarks)
+            return Inputs(Scenario(timeline, sessions, load_kw, pv_kw, stations, None, prices, houses, limits), remarks)
+        feeder = load_feeder(setting.network, load, timeline, remarks)
         if self.pv and pv:
             feeder = self.pv.placed(pv, feeder)
-        return Inputs(Scenario.on_feeder(timeline, sessions, feeder, stations, prices=prices, limits=limits), remarks)
+        scenario = Scenario.on_feeder(timeline, sessions, feeder, stations, prices=prices, houses=houses, limits=limits)
+        return Inputs(scenario, remarks)
 
-    def _fleet(self, timeline: Timeline, network: Network | None, remarks: Remarks) -> tuple[Sessions, Stations]:
+    def setting(self) -> Setting:
+        remarks = Remarks()
+        network = self.network.read(remarks) if self.network else None
+        climate = self.climate.climate(self.time.timezone, self.seed)
+        return Setting(self.time.timeline(), network, self.calendar.calendar(), climate, self.seed, remarks)
+
+    def _fleet(self, setting: Setting) -> tuple[Sessions, Stations]:
         if self.fleet:
-            return self.fleet.sessions(timeline, network, self.charger, self.seed, remarks)
-        remarks.add("Fleet", warnings=["the study has no [fleet], so no vehicle charges."])
+            return self.fleet.sessions(setting, self.charger)
+        setting.remarks.add("Fleet", warnings=["the study has no [fleet], so no vehicle charges."])
+        network = setting.network
         return Sessions.of([], []), Stations() if network is None else Stations.at(network, np.empty(0, np.int64))
 
     def audits(self, scenario: Scenario) -> dict[str, Audit]:
@@ -90,3 +111,11 @@ class SiteStudy(Study):
     def dispatch_all(self) -> Dispatched:
         scenario, remarks = self.inputs()
         return Dispatched(self, scenario, self.audits(scenario), remarks)
+
+
+def _houses(load: Power | None, pv: Power | None, sessions: Sessions) -> Houses | None:
+    """Generated houses, or a file's columns where vehicles belong to them, each with the PV of the same name."""
+    if load is None or (load.bus is None and not (sessions.house >= 0).any()):
+        return None
+    own_pv = pv is not None and pv.columns == load.columns
+    return Houses(load.columns, load.kw, pv.kw if pv and own_pv else np.broadcast_to(0.0, load.kw.shape))

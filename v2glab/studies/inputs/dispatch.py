@@ -31,6 +31,8 @@ class DispatchSection(Section):
     """With `horizon_h`, the least time between plans, by default a step. A newcomer charges evenly until the next."""
     house_price: PriceChoice | None = None
     """What owners decide on: by default the quadratic price for ``bids``, and any study's prices for ``selfish``."""
+    stored_per_kwh: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
+    """``bids``: the price under which the aggregator would rather charge than discharge. By default 0, as published."""
     grid_code: Annotated[str, AfterValidator(lambda name: find_grid_code(name) and name)] | None = None
     """For ``+volt-var`` and ``+volt-watt``: ``ieee-1547-b`` (default) or ``-a``; ``as-4777-a``, ``-b`` or ``-c``."""
 

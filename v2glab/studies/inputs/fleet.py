@@ -1,7 +1,7 @@
 """[fleet]: the sessions, from a file or a generator, and the buses at which they charge."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -15,61 +15,63 @@ from v2glab.gridmodels import Network
 from v2glab.scheduling import Stations
 from v2glab.studies.files import SessionsFile
 from v2glab.studies.inputs.charger import ChargerSection
+from v2glab.studies.inputs.drivers import HABITS, SOURCES_BY_KEY, DriverKeys
 from v2glab.studies.inputs.network import Buses, find_buses, load_buses
 from v2glab.studies.inputs.remarks import Remarks
+from v2glab.studies.inputs.setting import FileOrSource, Setting
 from v2glab.studies.schema import Fraction
-from v2glab.timeline import Timeline
 
 MAX_VEHICLES = 200_000
 
 
-class FleetSection(SessionsFile):
-    source: Literal["township"] | None = None
+class FleetSection(FileOrSource, DriverKeys, SessionsFile):
+    sources_by_key: ClassVar = SOURCES_BY_KEY
+
+    source: Literal["home", "workplace", "campus", "township"] | None = None
     """A generator in place of a file."""
     vehicles: Annotated[int, Field(ge=0, le=MAX_VEHICLES)] | None = None
-    """How many vehicles to generate."""
+    """How many vehicles to generate, in place of a `share`."""
+    share: Fraction = 1.0
+    """The share of the houses, or of the `bays`, that has an electric vehicle."""
+    bays: Annotated[int, Field(ge=1, le=MAX_VEHICLES)] | None = None
+    """``workplace``, ``campus``: the size of the car park."""
     bus: Buses = ()
-    """Where sessions without a bus of their own charge. By default they are spread over the buses with loads."""
-    capacity_kwh: Annotated[float, Field(gt=0, le=10_000)] = 60.0
-    """The battery, where a session does not give its own."""
-    soc_min: Fraction = 0.2
-    """The state of charge at which discharging stops."""
-    soc_max: Fraction = 0.9
-    """The state of charge at which charging stops."""
-    soc_target: Fraction | None = None
-    """What a generated vehicle needs on leaving. By default `soc_max`."""
-    v2g: bool = False
-    """Whether vehicles may discharge, where a session does not say."""
+    """Where sessions without a bus or a house charge. By default they are spread over the buses with loads."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if bool(self.file) == bool(self.source):
-            raise ValueError("needs either a file or a source, and not both.")
-        if self.file and (self.vehicles is not None or self.soc_target is not None):
-            raise ValueError("vehicles and soc_target go with a source. A file's sessions are taken as they are.")
         if self.soc_min >= self.soc_max:
             raise ValueError(f"soc_min ({self.soc_min:g}) must be under soc_max ({self.soc_max:g}).")
-        if (self.soc_target or 0) > self.soc_max:
-            raise ValueError(f"soc_target ({self.soc_target:g}) must not pass soc_max ({self.soc_max:g}).")
+        if self.soc_target and self.soc_target.max > self.soc_max:
+            raise ValueError(f"soc_target ({self.soc_target.max:g}) must not pass soc_max ({self.soc_max:g}).")
+        if self.soc_target and self.source in HABITS and self.soc_target.min <= self.soc_min:
+            raise ValueError(f"soc_target ({self.soc_target.min:g}) must be over soc_min ({self.soc_min:g}).")
+        if self.source == "township" and (self.capacity_kwh.sd or (self.soc_target and self.soc_target.sd)):
+            raise ValueError("the township's vehicles are all alike. Give capacity_kwh and soc_target as one number.")
+        if self.need_kwh and (self.distance_km or self.kwh_per_km):
+            raise ValueError("give need_kwh, or distance_km and kwh_per_km, and not both.")
         return self
 
-    def sessions(
-        self, timeline: Timeline, network: Network | None, charger: ChargerSection, seed: int, remarks: Remarks
-    ) -> tuple[Sessions, Stations]:
+    def sessions(self, setting: Setting, charger: ChargerSection) -> tuple[Sessions, Stations]:
+        network = setting.network
         if network is None and self.bus:
             raise InputError("fleet.bus: needs a [network]. Without one, the site is a single connection point.")
-        sessions, buses = (self._from_file if self.file else self._generated)(timeline, network, charger, seed, remarks)
+        make = self._from_file if self.file else self._township if self.source == "township" else self._generated
+        sessions, buses = make(setting, charger)
         sessions = replace(
             sessions,
             min_kw=np.minimum(charger.min_kw, sessions.max_kw),
             rating_kva=np.maximum(charger.rating_kva or 0.0, sessions.max_kw),
+            fee_per_kwh=np.full(len(sessions), charger.fee_per_kwh),
         )
+        if charger.pool:
+            sessions = charger.shared_out(sessions, setting.remarks)
         if network is None:
             return replace(sessions, station=np.zeros_like(sessions.station)), Stations(shared_kva=charger.station_kva)
         distinct, station = np.unique(buses, return_inverse=True)
         return replace(sessions, station=station[sessions.station]), Stations.at(network, distinct, charger.station_kva)
 
-    def _candidates(self, network: Network | None) -> Ints:
+    def candidates(self, network: Network | None) -> Ints:
         """The buses for sessions that name none."""
         if network is None:
             return np.zeros(1, np.int64)
@@ -78,11 +80,33 @@ class FleetSection(SessionsFile):
             raise InputError("fleet.bus: is needed, since the network has no load at which to put the chargers.")
         return buses
 
-    def _generated(
-        self, timeline: Timeline, network: Network | None, charger: ChargerSection, seed: int, remarks: Remarks
-    ) -> tuple[Sessions, Ints]:
-        """The sessions, and the buses that their `station` counts."""
-        vehicles, buses = 1800 if self.vehicles is None else self.vehicles, self._candidates(network)
+    def _generated(self, setting: Setting, charger: ChargerSection) -> tuple[Sessions, Ints]:
+        """The sessions, and the buses that their `station` counts: here one for each vehicle."""
+        homes = setting.homes if self.source == "home" else None
+        vehicles = self._count(len(homes.name) if homes else self.bays, setting.remarks)
+        sessions = self.drive(str(self.source), vehicles, charger, setting)
+        sessions = replace(sessions, station=sessions.vehicle)
+        if homes is None:
+            buses = np.random.default_rng(setting.seed).permutation(self.candidates(setting.network))
+            return sessions, np.resize(buses, vehicles)
+        if self.bus:
+            raise InputError("fleet.bus: with houses, vehicles charge at their own. Remove the key.")
+        house = np.resize(homes.in_order(setting.seed, "vehicles"), vehicles)
+        return replace(sessions, house=house[sessions.vehicle]), homes.bus[house]
+
+    def _count(self, places: int | None, remarks: Remarks) -> int:
+        if self.vehicles is not None:
+            if self.share != 1:
+                remarks.add("Fleet", warnings=[f"share = {self.share:g} is not used, since `vehicles` is given."])
+            return self.vehicles
+        if places is None:
+            other = '[load] source = "houses"' if self.source == "home" else "bays"
+            raise InputError(f"fleet.vehicles: is missing. Say how many, or give {other} for a share of them.")
+        return int(self.share * places + 0.5)
+
+    def _township(self, setting: Setting, charger: ChargerSection) -> tuple[Sessions, Ints]:
+        timeline, remarks = setting.timeline, setting.remarks
+        vehicles, buses = 1800 if self.vehicles is None else self.vehicles, self.candidates(setting.network)
         if vehicles * (days := int(timeline.day[-1]) + 2) > MAX_SESSIONS:
             raise InputError(
                 f"fleet.vehicles: {vehicles:,} for {days - 1:,} days pass the limit of {MAX_SESSIONS:,} sessions."
@@ -90,18 +114,25 @@ class FleetSection(SessionsFile):
         remarks.label(
             "Fleet",
             "synthetic",
-            f"{vehicles:,} vehicles a day, four in nine at homes overnight and the rest at offices, arriving at 20–80 % "
-            "with 70–99 % of the charger's power. Unmanaged they fill up; managed they are promised only soc_target. "
-            "Those of the evening before plug in as the period starts.",
+            f"{vehicles:,} vehicles a day, four in nine at homes overnight and the rest at offices, arriving at "
+            "20–80 % with 70–99 % of the charger's power. Unmanaged they fill up; managed they are promised only "
+            "soc_target. Those of the evening before plug in as the period starts.",
         )
-        batteries: dict[str, Any] = self.model_dump(include={"capacity_kwh", "soc_min", "soc_max", "v2g"})
-        batteries |= {"soc_target": self.soc_max if self.soc_target is None else self.soc_target}
-        chargers = charger.model_dump(include={"max_kw", "efficiency"})
-        return township_sessions(timeline, vehicles, len(buses), seed, **batteries, **chargers), buses
+        sessions = township_sessions(
+            timeline,
+            vehicles,
+            len(buses),
+            setting.seed,
+            capacity_kwh=self.capacity_kwh.mean,
+            soc_target=self.soc_target.mean if self.soc_target else self.soc_max,
+            max_kw=charger.fastest_kw,
+            efficiency=charger.efficiency,
+            **self.model_dump(include={"soc_min", "soc_max", "v2g"}),
+        )
+        return sessions, buses
 
-    def _from_file(
-        self, timeline: Timeline, network: Network | None, charger: ChargerSection, seed: int, remarks: Remarks
-    ) -> tuple[Sessions, Ints]:
+    def _from_file(self, setting: Setting, charger: ChargerSection) -> tuple[Sessions, Ints]:
+        timeline, remarks = setting.timeline, setting.remarks
         table = self.read(timeline)
         remarks.add("Fleet", table.notes, table.warnings)
         rows = table.frame[table.frame.arrival.between(timeline.start, timeline.end, inclusive="left")]
@@ -110,7 +141,9 @@ class FleetSection(SessionsFile):
             raise InputError(
                 f"fleet.file: no session arrives in the period. They run from {first} to {last}; move time.start."
             )
-        capacity_kwh = rows.capacity_kwh.fillna(self.capacity_kwh).to_numpy()
+        vehicle = _groups(rows.vehicle)
+        usual_kwh = self.capacity_kwh.each(setting.seed, "battery", len(rows))[vehicle]
+        capacity_kwh = np.where(rows.capacity_kwh.isna(), usual_kwh, rows.capacity_kwh)
         whole = Sessions.of(
             timeline.hours_at(rows.arrival),
             timeline.hours_at(rows.departure),
@@ -120,11 +153,11 @@ class FleetSection(SessionsFile):
             soc_target=rows.soc_target,
             soc_min=self.soc_min,
             soc_max=self.soc_max,
-            max_kw=rows.max_kw.fillna(charger.max_kw),
+            max_kw=rows.max_kw.fillna(charger.fastest_kw),
             efficiency=charger.efficiency,
             v2g=rows.v2g.fillna(self.v2g),
             station=np.arange(len(rows)),
-            vehicle=_groups(rows.vehicle),
+            vehicle=vehicle,
             id=rows.id,
         )
         counted = {
@@ -137,7 +170,7 @@ class FleetSection(SessionsFile):
             "Fleet", [f"{len(rows):,} of the file's {len(table.frame):,} usable sessions arrive in the period."]
         )
         remarks.add("Fleet", [f"{which.sum():,} sessions {what}." for what, which in counted.items() if which.any()])
-        return whole.within(timeline.hours), self._buses_of(rows, network, seed, remarks)
+        return whole.within(timeline.hours), self._buses_of(rows, setting.network, setting.seed, remarks)
 
     def _buses_of(self, rows: pd.DataFrame, network: Network | None, seed: int, remarks: Remarks) -> Ints:
         """Each row's bus: its own, or its station's share of the candidates, dealt out in a seeded order."""
@@ -149,12 +182,12 @@ class FleetSection(SessionsFile):
         codes, names = pd.factorize(rows.bus[named])
         buses[named] = find_buses(network, names, "fleet.file, its bus column")[codes]
         if not named.all():
-            candidates = np.random.default_rng(seed).permutation(self._candidates(network))
+            candidates = np.random.default_rng(seed).permutation(self.candidates(network))
             place = _groups(rows.station.where(rows.station.notna(), rows.vehicle)[~named])
             buses[~named] = candidates[place % len(candidates)]
             if len(candidates) > 1:
-                spread = f"{place.max() + 1:,} charge points without a bus are spread over {len(candidates):,} buses by the seed."
-                remarks.add("Fleet", [spread])
+                points = f"{place.max() + 1:,} charge points without a bus"
+                remarks.add("Fleet", [f"{points} are spread over {len(candidates):,} buses by the seed."])
         return buses
 
 
