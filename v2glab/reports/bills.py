@@ -7,12 +7,11 @@ import pandas as pd
 
 from v2glab.economics import Bill, Charge, Tariff
 from v2glab.errors import listing
-from v2glab.reports.page import Block, Chapter, Table
-from v2glab.reports.plots import COLOURS, GREY, Plot, plot_steps
+from v2glab.reports.page import Chapter, Table
+from v2glab.reports.plots import Plot
 from v2glab.reports.words import counted, joined
 
 NO_VEHICLES = "Without vehicles"
-PRICE_DAYS = 7
 
 
 def money(value: float, currency: str = "") -> str:
@@ -63,24 +62,15 @@ def table(tariff: Tariff, bill: Bill) -> pd.DataFrame:
     )
 
 
-def itemised(tariff: Tariff, bills: Mapping[str, Bill], caption: str = "Each item over the period") -> Table:
+def itemised(tariff: Tariff, bills: Mapping[str, Bill]) -> Table:
     rows = {"Item": [*(charge.name for charge in tariff.charges), "Total"], "Terms": [*map(_terms, tariff.charges), ""]}
     amounts = {name: [*bill.items.values(), bill.total] for name, bill in bills.items()}
     unit = f", in {tariff.currency}" if tariff.currency else ""
-    return Table(f"{caption}{unit}.", pd.DataFrame(rows | amounts), dict.fromkeys(amounts, ",.2f"))
+    return Table(f"Each item over the period{unit}.", pd.DataFrame(rows | amounts), dict.fromkeys(amounts, ",.2f"))
 
 
 def chapter(tariff: Tariff, base: Bill, bills: Mapping[str, Bill]) -> Chapter:
-    blocks: list[Block] = [itemised(tariff, {NO_VEHICLES: base, **bills}), _added(tariff, base, bills)]
-    prices = tariff.prices()
-    if not tariff.is_curved and (np.ptp(prices.import_per_kwh) or np.ptp(prices.export_per_kwh)):
-        steps = slice(int(np.searchsorted(tariff.timeline.day, PRICE_DAYS)))
-        with Plot("The price of one more kWh, which is all that a strategy sees of the tariff.", height=1.8) as plot:
-            plot_steps(plot.axes[0], tariff.timeline, prices.import_per_kwh, steps, label="import", color=COLOURS[-1])
-            plot_steps(plot.axes[0], tariff.timeline, prices.export_per_kwh, steps, label="export", color=GREY)
-            plot.axes[0].set_ylabel(f"{tariff.currency} per kWh")
-        blocks.append(plot)
-    return Chapter("Bill", blocks)
+    return Chapter("Bill", [itemised(tariff, {NO_VEHICLES: base, **bills}), _added(tariff, base, bills)])
 
 
 def _added(tariff: Tariff, base: Bill, bills: Mapping[str, Bill]) -> Plot:

@@ -133,9 +133,8 @@ class TariffSection(Section):
         return replace(scenario, prices=tariff.prices(scenario.base_kw))
 
     def bill(self, scenario: Scenario, ev_kw: Floats, ev_kvar: Floats) -> Bill:
-        """The site's bill with these vehicles. Given as (steps, fleets), they give a bill for each fleet."""
-        net_kw, net_kvar = (ev_kw.T + scenario.base_kw).T, (ev_kvar.T + self._load_kvar(scenario)).T
-        return tariff_of(scenario).bill(net_kw, net_kvar)
+        """The site's bill, with its vehicles drawing this."""
+        return tariff_of(scenario).bill(scenario.base_kw + ev_kw, self._load_kvar(scenario) + ev_kvar)
 
     def assess(self, run: "Dispatched") -> Outcome:
         scenario, tariff, idle = run.scenario, tariff_of(run.scenario), np.zeros(run.scenario.timeline.steps)

@@ -7,9 +7,9 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import model_validator
 
-from v2glab.economics import Bill, irr, npv, payback_years
+from v2glab.economics import irr, npv, payback_years
 from v2glab.errors import suggestion
-from v2glab.exports.results import TABLES
+from v2glab.exports.results import totals
 from v2glab.reports import bills, dispatch_answer
 from v2glab.reports.pv_sizing import Sizing
 from v2glab.scheduling import Audit
@@ -54,9 +54,10 @@ class PVSizingStudy(SiteStudy):
         existing, chosen = trials[first][0], {name: cheapest(own) for name, own in trials.items()}
         audits = {name: site.audit(name, trial.size_kw) for name, trial in chosen.items()}
         as_it_stands = site.audit(first, existing.size_kw)
+        best = min(chosen, key=lambda name: chosen[name].net_cost)
         summary = {
             "currency": tariff.currency,
-            "best_strategy": min(chosen, key=lambda name: chosen[name].net_cost),
+            "best_strategy": best,
             "chargers": site.chargers,
             "most_at_once": site.most_at_once,
             "pv_kwh_per_kw": site.yearly_kwh_per_kw,
@@ -67,10 +68,10 @@ class PVSizingStudy(SiteStudy):
                 for name, trial in chosen.items()
             },
         }
-        itemised = {name: _own_bill(trial) for name, trial in {EXISTING: existing, **chosen}.items()}
-        tables = _sizes(trials), sensitivities(site, trials), monthly(site, trials)
+        itemised = {name: trial.bill for name, trial in {EXISTING: existing, **chosen}.items()}
+        tables = _sizes(trials), sensitivities(site, trials, best), monthly(site, trials)
         sizing = Sizing(summary, *tables, audits, bills.itemised(tariff, itemised))
-        files = {f"{name}/{file}": partial(TABLES[file], audits[name]) for name in audits for file in TABLES}
+        files = {f"{name}/totals.csv": partial(totals, audits[name]) for name in audits}
         files |= {f"{name}/bill.csv": partial(bills.table, tariff, itemised[name]) for name in audits}
         return Outcome(
             summary=summary,
@@ -84,20 +85,14 @@ class PVSizingStudy(SiteStudy):
         ).joined(remarks.outcome())
 
 
-def _own_bill(trial: Trial) -> Bill:
-    """That of the fleet as it is."""
-    return Bill(trial.bills.names, trial.bills.months, trial.bills.amounts[..., 0], trial.bills.quantities[..., 0])
-
-
 def _figures(trial: Trial, audit: Audit) -> dict[str, Any]:
-    bill = _own_bill(trial)
     return {
         "pv_kw": trial.size_kw,
         "net_annual_cost": trial.net_cost,
         "annual_costs": trial.costs._asdict(),
         **trial.figures,
         **audit.figures(),
-        "bill": {"total": bill.total, "items": bill.items},
+        "bill": {"total": trial.bill.total, "items": trial.bill.items},
     }
 
 
@@ -163,7 +158,7 @@ def _assumptions(site: Site) -> list[str]:
         f"The PV output is taken for that of {site.profile_kw:,g} kW and scaled, so that a kW yields "
         f"{site.yearly_kwh_per_kw:,.0f} kWh a year. Every size from {site.study.sizing.existing_kw:,g} to "
         f"{site.max_kw:,g} kW in sizes.csv was planned and audited afresh.",
-        "The sensitivities put other prices on those same schedules, and read between the sizes tried. A larger fleet "
-        "multiplies their load, without a new plan or a check of limits; a [sweep] does both.",
+        "The sensitivities put other prices on the same schedules, and read between the sizes tried. Another fleet is "
+        "planned afresh with each vehicle standing for several; a [sweep] also reports the limits that it breaks.",
         DEFINITIONS,
     ]

@@ -10,7 +10,7 @@ from v2glab.studies.schema import Fraction, Section
 Amount = Annotated[float, Field(ge=0, le=1e9)]
 Size = Annotated[float, Field(ge=0.001, le=1e9)]
 Years = Annotated[int, Field(ge=1, le=100)]
-Few = Field(min_length=1, max_length=16)
+Few = Field(max_length=16)
 
 
 class SizingSection(Section):
@@ -71,13 +71,13 @@ class SensitivitySection(Section):
 
     pv_cost_per_kwh: Annotated[tuple[Amount, ...], Few] | None = None
     """Levelised costs of PV. By default from half to one and a half times the study's."""
-    fleet_factor: Annotated[tuple[Annotated[float, Field(ge=0, le=1000)], ...], Few] = (0.5, 2.0, 4.0)
-    """Multiples of the vehicles' load and chargers, tried with each cost of PV."""
+    fleet_factor: Annotated[tuple[Annotated[float, Field(ge=0.001, le=1000)], ...], Few] = (2.0, 4.0)
+    """Multiples of the fleet and its chargers, tried with each cost of PV. Each is a new search for one strategy."""
     price_change_pct: Annotated[tuple[Annotated[float, Field(ge=-100, le=1000)], ...], Few] = (-20, -10, 10, 20)
     """Changes in the retail price."""
     price_items: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """The charges that make up the retail price, by name. By default all those on imported energy."""
     charger_cost: Annotated[tuple[Amount, ...], Few] | None = None
-    """Prices of a charger. By default from none to one and a half times the study's."""
+    """Prices of a charger. By default from half to one and a half times the study's."""
     fee_per_kwh: Annotated[tuple[Amount, ...], Few] = (0.0, 0.1, 0.2, 0.3)
     """Fees for charging, tried with each price of a charger."""

@@ -14,6 +14,7 @@ import numpy as np
 from v2glab.arrays import Floats
 from v2glab.economics import Bill
 from v2glab.errors import InputError
+from v2glab.fleet import Sessions
 from v2glab.progress import track
 from v2glab.scheduling import Audit, Scenario, audit
 from v2glab.scheduling.registry import Plans
@@ -22,8 +23,6 @@ from v2glab.studies.inputs.tariff import tariff_of
 if TYPE_CHECKING:
     from v2glab.studies.pv_sizing import PVSizingStudy
 
-MAX_CELLS = 20_000_000  # of steps times fleets, in one bill
-
 
 @dataclass(frozen=True, eq=False)
 class Site:
@@ -31,6 +30,8 @@ class Site:
 
     study: "PVSizingStudy"
     scenario: Scenario
+    fleet_factor: float = 1.0
+    """Makes each vehicle stand for this many, with a battery and a charger as much larger."""
 
     @cached_property
     def years(self) -> float:
@@ -87,15 +88,15 @@ class Site:
         vehicles = len(np.unique(vehicle))
         if vehicles == len(vehicle) > self.most_at_once:
             raise InputError("sizing.chargers_per_vehicle: the sessions do not name their vehicles. Give chargers.")
-        return math.ceil(round(sizing.chargers_per_vehicle * vehicles, 6))
+        return round(sizing.chargers_per_vehicle * vehicles)
 
     @cached_property
-    def fleet_factors(self) -> Floats:
-        """The multiples of the fleet that each trial is billed for, beginning with 1."""
-        factors = np.array(list(dict.fromkeys([1.0, *self.study.sensitivity.fleet_factor])))
-        if len(factors) * self.scenario.timeline.steps > MAX_CELLS:
-            raise InputError(f"sensitivity.fleet_factor: times the steps passes {MAX_CELLS:,}. Give fewer factors.")
-        return factors
+    def sessions(self) -> Sessions:
+        given, sizes = self.scenario.sessions, ("capacity_kwh", "max_kw", "min_kw", "rating_kva")
+        return replace(given, **{name: getattr(given, name) * self.fleet_factor for name in sizes})
+
+    def yearly_charger_cost(self, price: float) -> float:
+        return self.chargers * self.fleet_factor * self.study.sizing.yearly_charger_cost(price)
 
     def monthly_kwh(self, power_kw: Floats) -> Floats:
         months = tariff_of(self.scenario).month_steps
@@ -105,9 +106,10 @@ class Site:
         scenario, scale, tariff = self.scenario, size_kw / self.profile_kw, tariff_of(self.scenario)
         holders: dict[str, Any] = {"feeder": scenario.feeder, "houses": scenario.houses}
         scaled = {key: replace(holder, pv_kw=holder.pv_kw * scale) for key, holder in holders.items() if holder}
-        sized = replace(scenario, pv_kw=scenario.pv_kw - self.given_kw + scale * self.given_kw, **scaled)
+        pv_kw = scenario.pv_kw - self.given_kw + scale * self.given_kw
+        sized = replace(scenario, sessions=self.sessions, pv_kw=pv_kw, **scaled)
         sized = replace(sized, prices=tariff.prices(sized.base_kw)) if tariff.is_curved else sized
-        vars(sized)["slots"] = scenario.slots  # the same sessions, and slow to lay out again
+        vars(sized)["slots"] = scenario.slots  # the same stays, and slow to lay out again
         return sized
 
     def audit(self, strategy: str, size_kw: float) -> Audit:
@@ -129,8 +131,7 @@ class Trial:
     """One strategy at one size, without its schedule."""
 
     size_kw: float
-    bills: Bill
-    """For each of the site's `fleet_factors`."""
+    bill: Bill
     vehicles_kwh: Floats
     """In each month."""
     costs: Costs
@@ -139,16 +140,16 @@ class Trial:
     @classmethod
     def of(cls, site: Site, strategy: str, size_kw: float) -> "Trial":
         study, replayed = site.study, site.audit(strategy, size_kw)
-        fleets = (np.outer(power, site.fleet_factors) for power in (replayed.ev_kw, replayed.ev_kvar))
-        bills, vehicles_kwh = study.tariff.bill(replayed.scenario, *fleets), site.monthly_kwh(replayed.ev_kw)
+        bill = study.tariff.bill(replayed.scenario, replayed.ev_kw, replayed.ev_kvar)
+        vehicles_kwh = site.monthly_kwh(replayed.ev_kw)
         costs = Costs(
-            grid=bills.total[0] / site.years,
+            grid=bill.total / site.years,
             pv=size_kw * site.yearly_kwh_per_kw * site.pv_cost_per_kwh,
-            chargers=site.chargers * study.sizing.yearly_charger_cost(study.sizing.charger_cost),
+            chargers=site.yearly_charger_cost(study.sizing.charger_cost),
             fees=-study.sizing.fee_per_kwh * vehicles_kwh.sum() / site.years,
         )
         figures = study.emissions.figures(replayed.scenario, replayed.ev_kw) | {"peak_kw": replayed.net_kw.max()}
-        return cls(size_kw, bills, vehicles_kwh, costs, figures)
+        return cls(size_kw, bill, vehicles_kwh, costs, figures)
 
     @property
     def net_cost(self) -> float:
@@ -169,8 +170,9 @@ def search(site: Site, strategy: str) -> list[Trial]:
             trials[size_kw] = Trial.of(site, strategy, size_kw)
         return trials[size_kw].net_cost
 
+    fleet = f" with the fleet × {site.fleet_factor:g}" * (site.fleet_factor != 1)
     sizes = np.linspace(least_kw, site.max_kw, site.study.sizing.sizes).tolist()
-    best = int(np.argmin([cost(size_kw) for size_kw in track(sizes, f"Sizing the PV for {strategy}")]))
+    best = int(np.argmin([cost(size_kw) for size_kw in track(sizes, f"Sizing the PV for {strategy}{fleet}")]))
     bounds = sizes[max(best - 1, 0)], sizes[min(best + 1, len(sizes) - 1)]
     minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 10.0**-digits})
     return [trials[size_kw] for size_kw in sorted(trials)]
