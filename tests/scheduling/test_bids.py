@@ -38,7 +38,7 @@ def test_the_gain_leaves_out_the_step_being_spent():
 
 def test_the_aggregator_is_given_no_way_to_a_session():
     assert Bids._fields == ("demand_kw",)
-    assert list(inspect.signature(clear).parameters) == ["bids", "excess", "price", "step"]
+    assert list(inspect.signature(clear).parameters) == ["bids", "excess", "price", "step", "stored_per_kwh"]
     assert not {"Scenario", "Sessions", "Present"} & vars(aggregator).keys()
 
 

@@ -16,11 +16,11 @@ from v2glab.errors import InputError, suggestion
 from v2glab.gridmodels.network import Network, from_pandapower
 
 MAX_FILE_BYTES = 1_000_000_000
-_SOURCES = "A network is 'township', 'pandapower:FUNCTION', 'simbench:CODE' or the path of a pandapower JSON file."
+_SOURCES = "A network is 'township', 'sydney', 'microgrid', 'pandapower:FUNCTION', 'simbench:CODE' or a JSON file."
 
 
 def read_network(source: str | PathLike[str]) -> Network:
-    """The network `township`, `pandapower:FUNCTION` or `simbench:CODE`, or the one in a pandapower JSON file.
+    """`township`, `sydney`, `microgrid`, `pandapower:FUNCTION`, `simbench:CODE`, or a pandapower JSON file's network.
 
     A file is read as data: no module that it names is imported, and none of its objects is built.
     """
@@ -28,6 +28,14 @@ def read_network(source: str | PathLike[str]) -> Network:
         from v2glab.gridmodels.township import township_network
 
         return township_network()
+    if source == "sydney":
+        from v2glab.gridmodels.sydney import sydney_network
+
+        return sydney_network()
+    if source == "microgrid":
+        from v2glab.gridmodels.microgrid import microgrid_network
+
+        return microgrid_network()
     library, _, name = source.partition(":") if isinstance(source, str) else ("", "", "")
     if library in _LIBRARIES:
         with warnings.catch_warnings(action="ignore"):  # the libraries' remarks on their own use of pandas

@@ -9,6 +9,7 @@ KINDS = {
     "charger": "v2glab.studies.charger:ChargerStudy",
     "dispatch": "v2glab.studies.dispatch:DispatchStudy",
     "hosting": "v2glab.studies.hosting:HostingStudy",
+    "map": "v2glab.studies.map:MapStudy",
     "pv-sizing": "v2glab.studies.pv_sizing:PVSizingStudy",
 }
 

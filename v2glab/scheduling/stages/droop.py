@@ -9,20 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2glab.arrays import Bools, Floats, Ints
+from v2glab.arrays import Floats, Ints
 from v2glab.controllers.gridcodes import UNLIMITED, GridCode, find_grid_code
 from v2glab.fleet.batteries import replay
 from v2glab.progress import track
 from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule
 from v2glab.scheduling.stages.catch_up import follow
+from v2glab.scheduling.stages.fixed_point import fixed_point
 from v2glab.scheduling.stepping import Present, Stepper
 
 DEFAULT_CODE = "ieee-1547-b"
-SETTLED_PU = 1e-7
-MAX_ITERATIONS = 400
-PATIENCE = 6  # iterations with no better mismatch, after which the longest stride is halved
-COLLAPSE_PU = 0.5  # what chargers are taken to see while the power flow has no solution
 STEPS_AT_ONCE = 512
 
 
@@ -42,34 +39,6 @@ def volt_var_and_watt(scenario: Scenario, schedule: Schedule, *, grid_code: str 
     """Both curves at once, as a charger runs them."""
     scenario.need_feeder("+volt-var+volt-watt")
     return _Droop(scenario, schedule, find_grid_code(grid_code), var=True, watt=True).solve()
-
-
-def fixed_point(voltages: Callable[[Floats, Ints], Floats], start_pu: Floats) -> tuple[Floats, Bools]:
-    """Solve v = voltages(v) for each row, and say which rows settled. `voltages` gives the rows that it is asked for.
-
-    On a weak feeder the plain iteration swings between the curve's ends. Each row strides a share of the way instead,
-    by the secant of its last two mismatches (Barzilai and Borwein), under a cap that falls while it makes no progress.
-    """
-    v_pu, best_pu, rows = start_pu.copy(), start_pu.copy(), np.arange(len(start_pu))
-    least, cap, stalled = np.full(len(rows), np.inf), np.ones(len(rows)), np.zeros(len(rows))
-    moved, last_mismatch = np.zeros_like(v_pu), np.zeros_like(v_pu)
-    for _ in range(MAX_ITERATIONS):
-        mismatch = voltages(v_pu, rows) - v_pu[rows]
-        size = np.abs(mismatch).max(axis=1, initial=0)
-        better = rows[size < least[rows]]
-        stalled[rows] += 1
-        stalled[better], best_pu[better], least[rows] = 0, v_pu[better], np.minimum(size, least[rows])
-        rows, mismatch = rows[size > SETTLED_PU], mismatch[size > SETTLED_PU]
-        if not len(rows):
-            break
-        stuck = rows[stalled[rows] >= PATIENCE]
-        cap[stuck], stalled[stuck] = cap[stuck] / 2, 0
-        change = mismatch - last_mismatch[rows]
-        secant = -(moved[rows] * change).sum(axis=1) / np.maximum((change**2).sum(axis=1), 1e-300)
-        stride = np.where(secant > 0, np.minimum(secant, cap[rows]), cap[rows])
-        moved[rows], last_mismatch[rows] = stride[:, None] * mismatch, mismatch
-        v_pu[rows] += moved[rows]
-    return best_pu, least <= SETTLED_PU
 
 
 class _Response(NamedTuple):
@@ -128,7 +97,7 @@ class _Droop:
         def voltages(v_pu: Floats, rows: Ints) -> Floats:
             response = respond(v_pu)
             flow = scenario.solve(response.station_kw[rows], response.station_kvar[rows], first + rows)
-            return np.fmax(flow.vm_pu[:, scenario.stations.bus], COLLAPSE_PU)
+            return flow.vm_pu[:, scenario.stations.bus]
 
         self.v_pu[span], self.settled[span] = fixed_point(voltages, self.v_pu[span])
         response = respond(self.v_pu[span])

@@ -18,7 +18,7 @@ from v2glab.scheduling.strain import Strain
 REST_H = 1.0  # after charging, before an agent offers to discharge again
 
 
-def bids(scenario: Scenario, *, house_price: PriceChoice = "quadratic") -> Schedule:
+def bids(scenario: Scenario, *, house_price: PriceChoice = "quadratic", stored_per_kwh: float = 0.0) -> Schedule:
     """Each agent meets its driver's target whatever λ is, so it is a limit that gives way when both cannot be kept."""
     (load_kw, notes), (price, price_name) = house_load_kw(scenario), chosen_price(scenario, house_price)
     stepper, strain, step_h = Stepper(scenario), Strain(scenario), scenario.timeline.step_h
@@ -29,14 +29,15 @@ def bids(scenario: Scenario, *, house_price: PriceChoice = "quadratic") -> Sched
             continue
         offers_kw = offers(present, rested_from[present.who] <= step)
         excess = strain(step, present.by_station(offers_kw))
-        clearing = clear(Bids(load_kw[present.slots] + offers_kw), excess, price, step)
+        clearing = clear(Bids(load_kw[present.slots] + offers_kw), excess, price, step, stored_per_kwh)
         stepper.draw(present, p_kw := offers_kw[clearing.signal])
         rested_from[present.who[p_kw > 1e-9]] = step + 1 + REST_H / step_h
         relaxed += clearing.relaxed
     warning = f"No λ kept every limit in {relaxed:,} steps, so the limits were relaxed as little as let one through."
+    worth = f"worth {stored_per_kwh:g} a kWh" if stored_per_kwh else "worth nothing, so discharging nearly always wins"
     return Schedule(
         stepper.p_kw,
-        notes=(f"The aggregator takes the cheapest λ of each step alone, at {price_name}.", *notes),
+        notes=(f"The aggregator takes each step's cheapest λ at {price_name}, with stored energy {worth}.", *notes),
         warnings=(warning,) if relaxed else (),
         solver={"steps_relaxed": relaxed},
     )

@@ -19,6 +19,12 @@ BUNDLED: dict[str, tuple[Origin, str]] = {
         "the township's cable sections and transformer impedances are ours, and its source voltage is set so that Z "
         "reads the printed 0.945 p.u. with 130 kW at every substation.",
     ),
+    "sydney": (
+        "calibrated",
+        "the Sydney feeder's layout and cable ratings are ours, and its sections are as long as puts bus 22 at "
+        "0.95 p.u. when the houses share 100 kW.",
+    ),
+    "microgrid": ("synthetic", "six nodes of a campus, with a 14 MVA transformer and 11 kV cables of our choosing."),
 }
 
 Buses = Annotated[
@@ -30,7 +36,7 @@ Buses = Annotated[
 
 class NetworkSection(Section):
     source: str
-    """``township``, ``pandapower:FUNCTION``, ``simbench:CODE`` or a pandapower JSON file."""
+    """``township``, ``sydney``, ``microgrid``, ``pandapower:FUNCTION``, ``simbench:CODE`` or a pandapower JSON file."""
 
     @field_validator("source", mode="before")
     @classmethod
