@@ -10,12 +10,14 @@ import typer
 from v2glab import __version__
 from v2glab.cli import check, studies
 from v2glab.cli.console import say_warning
+from v2glab.cli.map import map_buses
 from v2glab.errors import V2GLabError, V2GLabWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("run")(studies.run)
 app.command("list")(studies.list_bundled)
 app.command("new")(studies.new)
+app.command("map")(map_buses)
 app.command("check")(check.check)
 
 

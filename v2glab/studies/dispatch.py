@@ -6,9 +6,11 @@ from typing import Protocol, runtime_checkable
 from v2glab.exports.results import TABLES
 from v2glab.reports import dispatch_answer, dispatch_chapters
 from v2glab.studies.ageing import AgeingSection
+from v2glab.studies.export import ExportSection
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.owners import OwnersSection
 from v2glab.studies.site import Dispatched, SiteStudy
+from v2glab.studies.station_maps import StationMapsSection
 
 
 @runtime_checkable
@@ -24,6 +26,8 @@ class DispatchStudy(SiteStudy):
 
     ageing: AgeingSection | None = None
     owners: OwnersSection | None = None
+    map: StationMapsSection = StationMapsSection()
+    export: ExportSection = ExportSection()
 
     def run(self) -> Outcome:
         run = self.dispatch_all()
