@@ -71,7 +71,9 @@ def _drivers(audit: "Audit") -> Iterator[str]:
             f"by {_energy(shortfall_kwh.sum())} kWh in all (most: {sessions.id[shortfall_kwh.argmax()]})."
         )
         unreachable_kwh = sessions.unreachable_kwh.sum()
-        if unreachable_kwh > shortfall_kwh.sum() * (1 - 1e-6):
+        if refused := np.count_nonzero(shortfall_kwh[sessions.max_kw == 0]):
+            text += f" {refused:,} of them found no charger."
+        elif unreachable_kwh > shortfall_kwh.sum() * (1 - 1e-6):
             text += " No schedule could deliver it: their stays are too short for their chargers."
         elif unreachable_kwh > 0.05:
             text += f" No schedule could deliver {_energy(unreachable_kwh)} kWh of that within the stays."

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -60,6 +59,8 @@ def roll(
             changed |= p_kw is not wanted_kw
         stepper.draw(present, p_kw)
     note = f"Planned {plan.count:,} times, {horizon * timeline.step_h:g} h ahead, for the vehicles that had arrived."
+    if interval > 1:
+        note += " Between plans, a newcomer charged evenly and heeded no limit."
     schedule = plan.schedule(stepper.p_kw, note)
     return curtailer.signed(schedule) if curtailed else schedule
 
@@ -115,7 +116,7 @@ class _Horizon(Timeline):
 
 def _window(present: Present, end: int) -> Scenario:
     """The scenario from now until the step `end`, with only the vehicles that are present, as they are now."""
-    scenario, span, whole = present.scenario, slice(present.step, end), present.scenario.timeline
+    scenario, whole = present.scenario, present.scenario.timeline
     start = whole.start + timedelta(minutes=present.step * whole.step_min)
     timeline, now_h = _Horizon(start, end - present.step, whole.step_min, whole.timezone), present.step * whole.step_h
     sessions = scenario.sessions.take(present.who)
@@ -125,18 +126,4 @@ def _window(present: Present, end: int) -> Scenario:
         departure_h=sessions.departure_h - now_h,
         soc_arrival=np.clip(present.soc, 0, 1),
     )
-
-    def cut(holder: Any, *series: str) -> Any:
-        values = {name: getattr(holder, name, None) for name in series}
-        return holder and replace(holder, **{name: v[span] for name, v in values.items() if v is not None})
-
-    return replace(
-        scenario,
-        timeline=timeline,
-        sessions=sessions.within(timeline.hours),
-        load_kw=scenario.load_kw[span],
-        pv_kw=scenario.pv_kw[span],
-        feeder=cut(scenario.feeder, "load_p_kw", "load_q_kvar", "sgen_p_kw", "storage_p_kw", "pv_kw"),
-        prices=cut(scenario.prices, "import_per_kwh", "export_per_kwh"),
-        houses=cut(scenario.houses, "load_kw", "pv_kw"),
-    )
+    return scenario.during(present.step, timeline, sessions)

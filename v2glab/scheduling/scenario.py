@@ -1,9 +1,9 @@
 """The Scenario: everything that a strategy may know, and that the audit holds it to."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -114,6 +114,25 @@ class Scenario:
     ) -> Self:
         totals = feeder.demand_kw, feeder.generation_kw
         return cls(timeline, sessions, *totals, stations, feeder, prices, houses, limits or Limits())
+
+    def during(self, first: int, timeline: Timeline, sessions: Sessions) -> Self:
+        """This scenario over a part of its period that begins at the step `first`, with sessions timed from there."""
+        span = slice(first, first + timeline.steps)
+
+        def cut(holder: Any, *series: str, **others: Any) -> Any:
+            values = {name: getattr(holder, name, None) for name in series}
+            return holder and replace(holder, **{k: v[span] for k, v in values.items() if v is not None}, **others)
+
+        return replace(
+            self,
+            timeline=timeline,
+            sessions=sessions.within(timeline.hours),
+            load_kw=self.load_kw[span],
+            pv_kw=self.pv_kw[span],
+            feeder=cut(self.feeder, "load_p_kw", "load_q_kvar", "sgen_p_kw", "storage_p_kw", "pv_kw"),
+            prices=cut(self.prices, "import_per_kwh", "export_per_kwh", tariff=None),
+            houses=cut(self.houses, "load_kw", "pv_kw"),
+        )
 
     @cached_property
     def base_kw(self) -> Floats:

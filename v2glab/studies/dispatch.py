@@ -3,14 +3,18 @@
 from functools import partial
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+
 from v2glab.exports.results import TABLES
 from v2glab.reports import dispatch_answer, dispatch_chapters
+from v2glab.scheduling import Audit
 from v2glab.studies.ageing import AgeingSection
 from v2glab.studies.export import ExportSection
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.owners import OwnersSection
 from v2glab.studies.site import Dispatched, SiteStudy
 from v2glab.studies.station_maps import StationMapsSection
+from v2glab.studies.stations import StationsSection
 
 
 @runtime_checkable
@@ -27,6 +31,7 @@ class DispatchStudy(SiteStudy):
     ageing: AgeingSection | None = None
     owners: OwnersSection | None = None
     map: StationMapsSection = StationMapsSection()
+    sizing: StationsSection = StationsSection()
     export: ExportSection = ExportSection()
 
     def run(self) -> Outcome:
@@ -37,13 +42,13 @@ class DispatchStudy(SiteStudy):
 
 def findings(run: Dispatched) -> Outcome:
     """The audits' own figures, words, tables and plots."""
-    scenario, audits = run.scenario, run.audits
+    scenario, audits, baseline = run.scenario, run.audits, next(iter(run.audits.values()))
     return Outcome(
         summary={
             "steps": scenario.timeline.steps,
             "sessions": len(scenario.sessions),
             "base": {"peak_kw": scenario.base_kw.max(), "variance_kw2": scenario.base_kw.var()},
-            "strategies": {name: audit.figures() for name, audit in audits.items()},
+            "strategies": {name: audit.figures() | _smoothing(audit, baseline) for name, audit in audits.items()},
         },
         answer=dispatch_answer.answer(scenario, audits),
         warnings=dispatch_answer.warnings(audits),
@@ -54,3 +59,13 @@ def findings(run: Dispatched) -> Outcome:
         chapters=partial(dispatch_chapters.chapters, scenario, audits),
         details=run,
     )
+
+
+def _smoothing(audit: Audit, baseline: Audit) -> dict[str, float]:
+    """How much of the first strategy's variance is gone: about the period's mean, and about each day's own."""
+    day, figures = audit.scenario.timeline.day, {}
+    for name, group in {"variance": 0 * day, "daily_variance": day}.items():
+        steps = np.maximum(np.bincount(group), 1)
+        after, before = (np.var(kw - (np.bincount(group, kw) / steps)[group]) for kw in (audit.net_kw, baseline.net_kw))
+        figures[f"{name}_reduction_pct"] = 100 * (1 - after / before) if before > 1e-18 else np.nan
+    return figures

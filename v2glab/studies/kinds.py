@@ -6,7 +6,9 @@ from v2glab.errors import InputError, listing, suggestion
 from v2glab.studies.schema import Study
 
 KINDS = {
+    "capacitor": "v2glab.studies.capacitor:CapacitorStudy",
     "charger": "v2glab.studies.charger:ChargerStudy",
+    "charger-mix": "v2glab.studies.charger_mix.study:ChargerMixStudy",
     "dispatch": "v2glab.studies.dispatch:DispatchStudy",
     "hosting": "v2glab.studies.hosting:HostingStudy",
     "map": "v2glab.studies.map:MapStudy",

@@ -1,0 +1,1 @@
+"""The charger-mix study: how many chargers of which kind pay best."""
