@@ -165,7 +165,7 @@ def _kvar_per_kw(network: Network) -> Floats:
 
 
 def _by_column(network: Network, load: Power, remarks: Remarks) -> Feeder:
-    """Each column goes to the load of its name, or is shared by the loads at the bus of its name."""
+    """Each column is shared by the loads at the bus of its name, or else goes to the load of its name."""
     feeder = Feeder.nominal(network, len(load.kw))
     p_kw, given = np.array(feeder.load_p_kw), np.zeros(len(network.load_bus), bool)
     for name, column_kw in zip(load.columns, load.kw.T, strict=True):
@@ -178,17 +178,17 @@ def _by_column(network: Network, load: Power, remarks: Remarks) -> Feeder:
         remarks.add(
             "Load", warnings=[f"no column for {listing(network.load_name[left])}, which stay at nominal power."]
         )
-    remarks.add("Load", ["each column is a load or a bus, at its loads' own power factor."])
+    remarks.add("Load", ["each column is a bus, or else a load, and keeps its loads' own power factor."])
     q_kvar = np.where(given, p_kw * _kvar_per_kw(network), feeder.load_q_kvar)
     return replace(feeder, load_p_kw=p_kw, load_q_kvar=q_kvar)
 
 
 def _loads_named(network: Network, name: str) -> Ints:
-    named = network.load_name == name
-    if not named.any():
-        if name not in _places(network):
-            raise InputError(f"load.columns: '{name}' is no load or bus. {suggestion(name, _places(network))}")
-        named = network.load_bus == network.find_bus(name)
+    """A bus comes before a load of the same name, since loads without names go by their own numbers."""
+    if name not in (places := _places(network)):
+        raise InputError(f"load.columns: '{name}' is no bus or load. {suggestion(name, places)}")
+    is_bus = name in places[len(network.load_name) :]
+    named = network.load_bus == network.find_bus(name) if is_bus else network.load_name == name
     if not (loads := np.flatnonzero(named & (network.load_scaling != 0))).size:
         raise InputError(f"load.columns: the network has no load in service at '{name}' to take that column.")
     return loads

@@ -95,7 +95,9 @@ class PVSection(PowerSection):
             buses, shares = buses[nominal_kw > 0], nominal_kw[None, nominal_kw > 0] / nominal_kw.sum()
         else:
             by_load = dict(zip(network.load_name, network.bus_index[network.load_bus].tolist(), strict=True))
-            buses = find_buses(network, [by_load.get(name, name) for name in pv.columns], "pv.columns")
+            is_bus = {*network.bus_name, *map(str, network.bus_index)}
+            named = [name if name in is_bus else by_load.get(name, name) for name in pv.columns]
+            buses = find_buses(network, named, "pv.columns")
             shares = np.eye(len(buses))
         distinct = np.unique(buses)
         return replace(feeder, pv_bus=distinct, pv_kw=pv.kw @ (shares @ (buses[:, None] == distinct)))
