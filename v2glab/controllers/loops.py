@@ -101,7 +101,7 @@ def current_loop(plant: PlantModel, gains: PIGains) -> Loop:
 def battery_loop(plant: PlantModel, gains: PIGains, inductance_h: float) -> Loop:
     """In continuous conduction. Feeding the battery's voltage forward cancels its resistance."""
     inductor = [plant.link_v], [inductance_h, 0.0]
-    return in_series("battery current", "control.battery_bandwidth_hz", plant, pi(gains), delay(plant), inductor)
+    return in_series("battery", "control.battery_bandwidth_hz", plant, pi(gains), delay(plant), inductor)
 
 
 def closed_current_loop(gains: PIGains) -> Ratio:

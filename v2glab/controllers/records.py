@@ -1,7 +1,7 @@
 """Named, mutable records: how kernels keep their settings and state from one call to the next."""
 
-import math
 from enum import IntEnum
+from functools import cache
 from itertools import accumulate
 from typing import Any
 
@@ -11,21 +11,35 @@ Record = Any
 """A numpy record. Python and numba both read and write its fields by name, and numba passes it by reference."""
 
 
+class Whole(int):
+    """A field that kernels are to count or index with."""
+
+
 def record(**fields: Any) -> Record:
     """A record of the given fields, which may be records or arrays themselves. Their values are copied.
 
-    A whole number is stored as a float, so that a kernel sees one signature however its inputs were written.
-    Pass an `np.int64` for a count.
+    Any real number but a `Whole` or an enum is stored as a float, so that a kernel has one signature and truncates
+    nothing, however its inputs were written.
     """
-    values = {name: np.asarray(value, _storage(value)) for name, value in fields.items()}
-    # numpy's own alignment overlooks nested records, so each field is given whole words.
-    *offsets, size = accumulate((8 * math.ceil(value.nbytes / 8) for value in values.values()), initial=0)
-    formats = [(value.dtype, value.shape) for value in values.values()]
-    layout = np.dtype({"names": list(values), "formats": formats, "offsets": offsets, "itemsize": size}, align=True)
-    return np.array([tuple(values.values())], dtype=(np.record, layout))[0]
+    layout = _layout(tuple(fields), tuple(map(_format, fields.values())))
+    return np.array([tuple(fields.values())], layout)[0]
 
 
-def _storage(value: Any) -> type | None:
-    if isinstance(value, IntEnum):
+def _format(value: Any) -> Any:
+    if isinstance(value, np.void):
+        return value.dtype
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape
+    if isinstance(value, bool | np.bool_):
+        return bool
+    if isinstance(value, Whole | IntEnum):
         return np.int64
-    return np.float64 if type(value) is int else None
+    return complex if isinstance(value, complex) else float
+
+
+@cache
+def _layout(names: tuple[str, ...], formats: tuple[Any, ...]) -> np.dtype:
+    """numpy's own alignment overlooks nested records, so each field is given whole words."""
+    *offsets, size = accumulate((-(-np.dtype(each).itemsize // 8) * 8 for each in formats), initial=0)
+    layout: Any = {"names": names, "formats": formats, "offsets": offsets, "itemsize": size}
+    return np.dtype((np.record, np.dtype(layout, align=True)))

@@ -65,6 +65,7 @@ def new_target(
 def new_controller(control: Control, plant: PlantModel, gains: Gains, charging: Record, angle_rad: float) -> Record:
     """A controller at rest, locked to a grid voltage that stands at `angle_rad` at its first sample."""
     peak_v, turn_rad = plant.voltage_v * plant.peak_per_rms, plant.rad_s * plant.period_s
+    averaging_gain = math.sin(turn_rad / 2) / (turn_rad / 2)
     controller = record(
         law=Law[control.scheme.upper().replace("-", "_")],
         step_s=plant.period_s,
@@ -73,7 +74,9 @@ def new_controller(control: Control, plant: PlantModel, gains: Gains, charging: 
         power_scale=plant.power_scale,
         bridge_gain=plant.bridge_gain,
         max_modulation=plant.max_modulation,
-        averaging_gain=math.sin(turn_rad / 2) / (turn_rad / 2),
+        averaging_gain=averaging_gain,
+        # The share of the terminal voltage that is the bridge's own is held over the period, and reads high instead.
+        held_gain=averaging_gain ** (0 if plant.filter_f else 2 * plant.grid_h / plant.total_h),
         link_v=plant.link_v,
         stiff_link=math.isinf(plant.link_f),
         link_f=0.0 if math.isinf(plant.link_f) else plant.link_f,
@@ -139,7 +142,7 @@ def observe(controller: Record, sensed: Record) -> None:
         current = sogi.current = sogi_step(sogi.current, current.real, seen.turn)
         sogi.link = sogi_step(sogi.link, sensed.link_v - controller.link_v, seen.turn * seen.turn)
         seen.link_v -= sogi.link.real
-    seen.voltage, seen.current = in_frame(controller, voltage), in_frame(controller, current)
+    seen.voltage, seen.current = in_frame(controller, voltage) * controller.held_gain, in_frame(controller, current)
     filter_s = POWER_FILTER_S if controller.law == Law.DQ else MAGNITUDE_FILTER_S
     seen.filtered_v += (seen.voltage.real / controller.peak_per_rms - seen.filtered_v) * step_s / (filter_s + step_s)
     pll_step(controller.pll, seen.voltage.imag, step_s)

@@ -30,15 +30,9 @@ def phase_span(vector: complex) -> tuple[float, float]:
 
 
 @kernel
-def duty(modulator: Record, axis: complex, time_s: float) -> float:
-    """The share of the time that the leg on `axis` is to be high, as seen at `time_s` into the carrier period.
-
-    Regular sampling holds the middle value throughout. Min-max injection centres the three references.
-    """
-    vector = modulator.vector
-    if modulator.natural:
-        vector *= rotor(modulator.rad_s * (time_s - 0.5 * modulator.period_s))
-    reference = (vector * axis.conjugate()).real
+def duty(modulator: Record, vector: complex, axis: complex) -> float:
+    """The share of the time that the leg on `axis` is to be high. Min-max injection centres the three references."""
+    reference = vector.real * axis.real + vector.imag * axis.imag
     if modulator.min_max:
         low, high = phase_span(vector)
         reference -= 0.5 * (low + high)
@@ -46,11 +40,28 @@ def duty(modulator: Record, axis: complex, time_s: float) -> float:
 
 
 @kernel
-def pulse_half_width_s(modulator: Record, axis: complex, valley_s: float, direction: float) -> float:
+def vector_at(modulator: Record, time_s: float) -> complex:
+    """The modulating vector at `time_s` into the carrier period. Regular sampling holds the middle value throughout."""
+    if not modulator.natural:
+        return modulator.vector
+    return modulator.vector * rotor(modulator.rad_s * (time_s - 0.5 * modulator.period_s))
+
+
+@kernel
+def pulse_s(modulator: Record, axis: complex) -> tuple[float, float]:
+    """For how long a leg is high after the start of the carrier period, and before its end."""
+    if modulator.natural:
+        return crossing_s(modulator, axis, 0.0, 1.0), crossing_s(modulator, axis, modulator.period_s, -1.0)
+    width_s = 0.5 * modulator.period_s * duty(modulator, modulator.vector, axis)
+    return width_s, width_s
+
+
+@kernel
+def crossing_s(modulator: Record, axis: complex, valley_s: float, direction: float) -> float:
     """The time from the carrier's valley at `valley_s`, forward (+1) or back (−1), to where it meets the reference."""
     half_s, width_s = 0.5 * modulator.period_s, 0.0
     for _ in range(100):  # a contraction, since the carrier is steeper than the reference
-        last_s, width_s = width_s, half_s * duty(modulator, axis, valley_s + direction * width_s)
-        if not modulator.natural or abs(width_s - last_s) < EDGE_TOLERANCE * modulator.period_s:
+        last_s, width_s = width_s, half_s * duty(modulator, vector_at(modulator, valley_s + direction * width_s), axis)
+        if abs(width_s - last_s) < EDGE_TOLERANCE * modulator.period_s:
             break
     return width_s

@@ -15,11 +15,11 @@ from v2glab.controllers.settings import OFF, Control, Gains, PlantModel
 from v2glab.controllers.small_signal import OperatingPoint, SmallSignal
 
 LEAST_GAIN_MARGIN = 2.0
-LEAST_DAMPING_RAD_S = 40.0
-"""Where the line's own R/L is below this, the voltage-angle scheme makes it up with a virtual resistance."""
-WANTED_DECAY_RAD_S = 11.0
-"""The voltage-angle gains are refined until every mode dies at least this fast, or no nearby gains do better."""
-VOLTAGE_RAD_S = 15.0
+ENOUGH_DECAY_RAD_S, WANTED_DECAY_RAD_S = 9.0, 14.0
+"""How fast the voltage-angle scheme's modes must die for it to be left alone, and what refining it aims at."""
+DAMPED_RAD_S = 100.0
+"""The R/L to which a virtual resistance brings the line."""
+VOLTAGE_RAD_S = 18.0
 
 
 @dataclass(frozen=True)
@@ -110,15 +110,24 @@ def _tune_dq(
 
 
 def _tune_voltage_angle(gains: Gains, control: Control, plant: PlantModel, points: Sequence[OperatingPoint]) -> Gains:
-    damping_ohm = control.damping_ohm
-    if damping_ohm is None:
-        damping_ohm = max(0.0, LEAST_DAMPING_RAD_S * plant.total_h - plant.total_ohm)
+    """The scheme as published, where its closed-form gains do well. Otherwise it is damped, and they are refined."""
     given = np.array([control.angle_kp, control.angle_ki, control.magnitude_kp, control.magnitude_ki], dtype=float)
-    guess = np.array([*_angle_gains(control, plant, damping_ohm), *_magnitude_gains(control, plant)])
     by_bandwidth = np.repeat([control.link_bandwidth_hz is not None, control.voltage_bandwidth_hz is not None], 2)
-    models = [SmallSignal.about(point, plant, gains.pll, damping_ohm) for point in points]
-    best = _refine(np.where(np.isnan(given), guess, given), np.isnan(given) & ~by_bandwidth, models).tolist()
-    return replace(gains, angle=PIGains(*best[:2]), magnitude=PIGains(*best[2:]), damping_ohm=damping_ohm)
+
+    def start(damping_ohm: float) -> tuple[Floats, list[SmallSignal]]:
+        guess = [*_angle_gains(control, plant, damping_ohm), *_magnitude_gains(control, plant)]
+        models = [SmallSignal.about(point, plant, gains.pll, damping_ohm) for point in points]
+        return np.where(np.isnan(given), guess, given), models
+
+    damping_ohm = control.damping_ohm or 0.0
+    best, models = start(damping_ohm)
+    if _remains(best, models) > -0.5 * ENOUGH_DECAY_RAD_S:
+        if control.damping_ohm is None and control.angle_kp is None:
+            damping_ohm = max(0.0, DAMPED_RAD_S * plant.total_h - plant.total_ohm)
+            best, models = start(damping_ohm)
+        best = _refine(best, np.isnan(given) & ~by_bandwidth, models)
+    angle, magnitude = (PIGains(*pair) for pair in best.reshape(2, 2).tolist())
+    return replace(gains, angle=angle, magnitude=magnitude, damping_ohm=damping_ohm)
 
 
 def _angle_gains(control: Control, plant: PlantModel, damping_ohm: float) -> PIGains:
@@ -142,21 +151,26 @@ def _magnitude_gains(control: Control, plant: PlantModel) -> PIGains:
     return PIGains(0.1 / gain, _rad_s(control.voltage_bandwidth_hz, VOLTAGE_RAD_S) / gain)
 
 
+def _remains(gains: Floats, models: Sequence[SmallSignal]) -> Floats:
+    """The logarithm of what is left of all the modes after half a second, for each row of gains.
+
+    Gains that would be unstable if doubled pay for it, which keeps a gain margin.
+    """
+    both = np.stack([gains, LEAST_GAIN_MARGIN * gains])
+    rates, strained = np.stack([model.poles(both).real for model in models], axis=-1)
+    return np.logaddexp.reduce(0.5 * rates, axis=-2).max(axis=-1) + np.maximum(0.5 * strained.max(axis=(-2, -1)), 0.0)
+
+
 def _refine(gains: Floats, free: Bools, models: Sequence[SmallSignal]) -> Floats:
-    """Pattern search over the free gains for the closed loop whose modes have died down most after half a second."""
+    """Pattern search over the free gains, one at a time and a loop at a time."""
     singly, by_loop = np.eye(4), np.repeat(np.eye(2), 2, axis=1)
     moves = np.vstack([singly, by_loop, -singly, -by_loop]) * free
-
-    def remains(trials: Floats) -> Floats:
-        rates = np.concatenate([model.poles(trials).real for model in models], axis=-1)
-        return np.logaddexp.reduce(0.5 * rates, axis=-1)
-
-    left, factor = remains(gains), 2.0
+    left, factor = _remains(gains, models), 2.0
     for _ in range(30):
         if left < -0.5 * WANTED_DECAY_RAD_S or factor < 1.15 or not free.any():
             break
         trials = gains * factor**moves
-        scores = remains(trials)
+        scores = _remains(trials, models)
         if scores.min() < left - 0.03:
             gains, left = trials[scores.argmin()], scores.min()
         else:

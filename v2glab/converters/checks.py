@@ -28,7 +28,7 @@ def check(charger: Charger, periods: Sequence[Period]) -> None:
         found = (*_set_point_faults(charger, period), *_grid_faults(charger, period))
         faults += [f"periods[{number}].{fault}" for fault in found]
     if faults:
-        raise InputError("\n".join(faults))
+        raise InputError("\n  ".join(faults))
 
 
 def _converter_faults(charger: Charger) -> Iterator[str]:

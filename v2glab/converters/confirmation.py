@@ -23,6 +23,7 @@ POWER_TOLERANCE = 0.01
 class Check(NamedTuple):
     """A measured figure beside its limit or, if it has a tolerance, its set point."""
 
+    key: str
     name: str
     unit: str
     measured: float
@@ -91,16 +92,25 @@ def confirm_station(
     _, step, point = simulation.periods
     assumed, measures = design.assumptions, point.measures
     checks = [
-        Check("the link's ripple", "V", measures.dc_link_ripple_v, design.dc_link_v * assumed.ripple_pct / 100),
-        Check("the capacitor's rms current", "A", measures.capacitor_rms_a, capacitor_uf * assumed.amps_per_uf),
         Check(
+            "ripple_v", "the link's ripple", "V", measures.dc_link_ripple_v, design.dc_link_v * assumed.ripple_pct / 100
+        ),
+        Check(
+            "capacitor_rms_a",
+            "the capacitor's rms current",
+            "A",
+            measures.capacitor_rms_a,
+            capacitor_uf * assumed.amps_per_uf,
+        ),
+        Check(
+            "dip_v",
             f"the dip in a step of {design.step_kw:,.1f} kW",
             "V",
             _dip_v(step, design),
             design.dc_link_v * assumed.dip_pct / 100,
         ),
-        Check("P", "kW", measures.p_kw, p_kw, POWER_TOLERANCE * design.rating_kva),
-        Check("Q", "kvar", measures.q_kvar, q_kvar, POWER_TOLERANCE * design.rating_kva),
+        Check("p_kw", "P", "kW", measures.p_kw, p_kw, POWER_TOLERANCE * design.rating_kva),
+        Check("q_kvar", "Q", "kvar", measures.q_kvar, q_kvar, POWER_TOLERANCE * design.rating_kva),
     ]
     failed = [check for check in checks if not check.holds]
     reason = f"{subject} {'does not hold' if failed else 'holds'}: {'; '.join(map(str, failed or checks[:3]))}."

@@ -11,7 +11,7 @@ from v2glab.controllers.charging import boundary_a
 from v2glab.controllers.pi import clip
 from v2glab.controllers.pll import magnitude
 from v2glab.controllers.records import Record, record
-from v2glab.controllers.spwm import duty, new_modulator, phase_span, pulse_half_width_s
+from v2glab.controllers.spwm import duty, new_modulator, phase_span, pulse_s, vector_at
 from v2glab.converters.circuit import Charger
 from v2glab.converters.devices import conduction_w, new_devices, switching_j
 from v2glab.converters.plant import State, battery_v, scaled
@@ -81,8 +81,7 @@ def plan_edges(legs: Record) -> None:
         after_s = before_s = 0.0
         if legs.running and leg.axis != 0:
             axis = legs.a.axis if leg.mirrored else leg.axis
-            after_s = pulse_half_width_s(modulator, axis, 0.0, 1.0)
-            before_s = pulse_half_width_s(modulator, axis, period_s, -1.0) if modulator.natural else after_s
+            after_s, before_s = pulse_s(modulator, axis)
         set_pulse(leg, after_s, before_s, period_s)
 
 
@@ -96,7 +95,7 @@ def told_high(leg: Record, time_s: float) -> bool:
     return (time_s < leg.fall_s or time_s >= leg.rise_s) != leg.mirrored
 
 
-@kernel
+@kernel(inline=True)
 def switch_bridge(legs: Record, x: State, time_s: float) -> float:
     """Set the gated legs as they are from `time_s` on, and give the time of their next change."""
     until_s = math.inf
@@ -161,8 +160,9 @@ def extinction_s(legs: Record, circuit: Record, x: State) -> float:
 @kernel
 def average_bridge(legs: Record, circuit: Record, x: State, time_s: float, step_s: float) -> None:
     """Set each leg to its duty, less what dead time takes given the current at each of its two edges."""
+    vector = vector_at(legs.modulator, time_s + 0.5 * step_s)
     for leg in (legs.a, legs.b, legs.c):
-        leg.level = leg.duty = duty(legs.modulator, leg.axis, time_s + 0.5 * step_s)
+        leg.level = leg.duty = duty(legs.modulator, vector, leg.axis)
     if not (legs.lossy or legs.dead_time_s > 0):
         return
     amps_per_s = x.link_v * circuit.inner_per_h

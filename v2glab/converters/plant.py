@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from v2glab.arrays import Floats
-from v2glab.controllers.records import Record, record
+from v2glab.controllers.records import Record, Whole, record
 from v2glab.controllers.settings import PlantModel
 from v2glab.converters.circuit import HIGHEST_HARMONIC, Battery, Grid
 from v2glab.jit import kernel
 
 CURVE_STEPS = 200
+fused = kernel(fastmath={"contract"})
+"""For the innermost arithmetic: a product and a sum may become one instruction."""
 
 
 class State(NamedTuple):
@@ -52,7 +54,7 @@ def new_source(grid: Grid, plant: PlantModel, angle_rad: float) -> Record:
     return record(
         forward=forward,
         backward=backward,
-        orders=np.int64(max(grid.harmonics_pct, default=1)),
+        orders=Whole(max(grid.harmonics_pct, default=1)),
         rad_s=math.tau * grid.frequency_hz,
         angle_rad=angle_rad,
     )
@@ -128,55 +130,61 @@ def fastest_rad_s(plant: PlantModel, battery: Battery | None) -> float:
     return max(rates)
 
 
-@kernel
+@fused
 def scaled(vector: complex, factor: float) -> complex:
     """vector·factor in two multiplications; numba would make the factor complex and take four."""
     return complex(vector.real * factor, vector.imag * factor)
 
 
-@kernel
+@fused
 def small_turn(angle_rad: float) -> complex:
     """exp(j·angle) for the small angle of half a step."""
     square = angle_rad * angle_rad
     return complex(1 - square * (0.5 - square * (1 / 24)), angle_rad * (1 - square * (1 / 6 - square * (1 / 120))))
 
 
-@kernel
+@kernel(inline=True)
 def emf(source: Record, phase: complex) -> complex:
     """The source's voltage when exp(jθ) is `phase`."""
-    total, power = source.forward[1] * phase + source.backward[1] * phase.conjugate(), phase
+    fundamental = source.forward[1] * phase + source.backward[1] * phase.conjugate()
+    return fundamental if source.orders == 1 else fundamental + harmonics(source, phase)
+
+
+@kernel
+def harmonics(source: Record, phase: complex) -> complex:
+    total, power = 0j, phase
     for order in range(2, source.orders + 1):
         power *= phase
         total += source.forward[order] * power + source.backward[order] * power.conjugate()
     return total
 
 
-@kernel
+@fused
 def node_voltage(circuit: Record, x: State) -> complex:
     """Across the LCL filter's capacitor and its damping resistor."""
     return x.capacitor_voltage + scaled(x.grid_current - x.bridge_current, circuit.damping_ohm)
 
 
-@kernel
+@fused
 def driving_voltage(circuit: Record, x: State, source_v: complex) -> complex:
     """The bridge voltage at which the bridge's current would not change."""
     behind = node_voltage(circuit, x) if circuit.has_capacitor else source_v
     return behind - scaled(x.bridge_current, circuit.inner_ohm)
 
 
-@kernel
+@fused
 def battery_v(circuit: Record, battery_a: float) -> float:
     return circuit.battery.open_v + circuit.battery.ohm * battery_a
 
 
-@kernel
+@fused
 def capacitor_a(circuit: Record, x: State, switches: Switches) -> float:
     """The current into the link's capacitor."""
     bridge_a = circuit.legs_per_vector * (switches.bridge * x.bridge_current.conjugate()).real
     return bridge_a - (circuit.battery.count * switches.battery * x.battery_a + circuit.load_a + circuit.device_loss_a)
 
 
-@kernel(fastmath={"contract"})
+@fused
 def slope(circuit: Record, x: State, switches: Switches, source_v: complex) -> State:
     """dx/dt."""
     per_h = circuit.inner_per_h if switches.bridge_conducts else 0.0
@@ -191,7 +199,7 @@ def slope(circuit: Record, x: State, switches: Switches, source_v: complex) -> S
     return State(grid, bridge, capacitor, capacitor_a(circuit, x, switches) * circuit.link_per_f, battery)
 
 
-@kernel(fastmath={"contract"})
+@fused
 def moved(x: State, rate: State, time_s: float) -> State:
     """x + rate·time."""
     return State(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from v2glab.controllers.pll import magnitude, pll_rad_s
-from v2glab.controllers.records import Record, record
+from v2glab.controllers.records import Record, Whole, record
 from v2glab.converters.plant import State, Switches, battery_v, capacitor_a, driving_voltage, slope
 from v2glab.jit import kernel
 
@@ -25,7 +25,7 @@ HISTORY = np.dtype([("current", complex), ("battery_a", float)])
 
 
 def new_recorder() -> Record:
-    zero = np.int64(0)
+    zero = Whole(0)
     return record(time_s=0.0, edge_count=zero, row=zero, carriers_per_row=zero, slot=zero)
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from v2glab.arrays import Floats
 from v2glab.controllers.settings import Control
+from v2glab.controllers.tuning import DAMPED_RAD_S
 from v2glab.converters.circuit import Charger, Converter, Grid, Model, Period
 from v2glab.converters.closed_forms import phasor_q_kvar
 from v2glab.converters.simulation import PeriodRun, simulate
@@ -66,7 +67,7 @@ def _settled_q_kvar(
 
 
 def _station(grid: Grid, grid_ohm: float, voltage_v: float, apparent_kva: float, model: Model) -> Charger:
-    """A well-damped station, whose filter outweighs the grid as far as a drop of a fifth across it allows."""
+    """A lossless, virtually damped station, whose filter outweighs the grid as far as a drop of a fifth across it allows."""
     rad_s = math.tau * grid.frequency_hz
     reactance_ohm = min(4 * grid_ohm, 0.2 * voltage_v**2 / max(1e3 * apparent_kva, 1e-9))
     link_v = 2.5 * max(voltage_v, grid.voltage_v)
@@ -75,13 +76,12 @@ def _station(grid: Grid, grid_ohm: float, voltage_v: float, apparent_kva: float,
         model=model,
         switching_hz=200 * grid.frequency_hz,
         filter_inductance_h=reactance_ohm / rad_s,
-        filter_resistance_ohm=0.3 * reactance_ohm,
         dc_link_v=link_v,
         dc_link_uf=1e6
         * (voltage_v / link_v) ** 2
         / (total_h * 2 * rad_s**2),  # resonant at √3 times the grid's frequency
     )
-    return Charger(grid, converter, Control("voltage-angle"))
+    return Charger(grid, converter, Control("voltage-angle", damping_ohm=DAMPED_RAD_S * total_h))
 
 
 def _drift_kvar(run: PeriodRun) -> float:

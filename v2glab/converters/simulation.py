@@ -29,7 +29,7 @@ from v2glab.progress import Advance, stage
 
 MOST_STEPS = 2e10
 MOST_RECORDED_STEPS = 1e6
-TRACE_ROWS = 2000
+TRACE_ROWS = 1000
 """The most rows that a period's trace has."""
 STEPS_A_CALL = 500_000
 """How long the kernel runs before progress is shown and an interrupt is heard."""

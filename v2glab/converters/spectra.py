@@ -58,7 +58,8 @@ def settling_s(time_s: Floats, deviation: Floats, band: float) -> float:
 
 def _plain(values: Floats) -> Floats:
     """The one kind of array that the kernels are compiled for."""
-    return np.require(values, float, ["C", "W", "A"])
+    values = np.ascontiguousarray(values, float)
+    return values if values.flags.writeable else values.copy()
 
 
 @kernel(fastmath={"reassoc", "contract"})

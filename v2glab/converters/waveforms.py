@@ -38,7 +38,7 @@ class Waveforms:
         """`time_s` and a column a signal, with no row twice and strictly rising times."""
         import pandas as pd
 
-        values = np.column_stack(list(self.signals.values()))
+        values = np.column_stack(list(self.signals.values())).round(6)
         fresh = np.append(True, (np.diff(self.time_s) > EDGE_S) | (np.diff(values, axis=0) != 0).any(axis=1))
         ticks, rows = np.round(self.time_s[fresh] / EDGE_S), np.arange(fresh.sum())
         rising = np.maximum.accumulate(ticks - rows) + rows
@@ -81,7 +81,9 @@ def trace_waveforms(trace: np.ndarray, charger: Charger) -> Waveforms:
 def last_seconds(edges: np.ndarray, seconds: float) -> np.ndarray:
     """The edges of exactly the last `seconds`, with a first row interpolated to fit."""
     time_s = edges["time_s"]
-    start_s = max(time_s[-1] - seconds, time_s[0])
+    start_s = time_s[-1] - seconds
+    if start_s < time_s[0] + EDGE_S:
+        return edges
     window = edges[np.searchsorted(time_s, start_s, side="right") - 1 :].view(float).copy().view(edges.dtype)
     first, second = window[:2].view(float).reshape(2, -1)
     first += (second - first) * (start_s - window["time_s"][0]) / (window["time_s"][1] - window["time_s"][0])

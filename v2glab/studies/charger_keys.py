@@ -1,0 +1,169 @@
+"""The tables of a charger study. Their bounds are far beyond real chargers, and catch a slip of units."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
+
+from v2glab.controllers.settings import Scheme
+from v2glab.converters.circuit import HIGHEST_HARMONIC, Gating, Model, Pwm, Sampling, Topology
+from v2glab.studies.schema import Fraction, Section
+
+
+def _read_orders(table: Any) -> Any:
+    if isinstance(table, dict) and not all(str(key).isdecimal() and 2 <= int(key) <= HIGHEST_HARMONIC for key in table):
+        raise ValueError(f"name each harmonic by its order, from 2 to {HIGHEST_HARMONIC}, as in {{ 5 = 3.0, 7 = 2.0 }}")
+    return table
+
+
+def _check_link(capacitance_uf: float) -> float:
+    if not capacitance_uf >= 0.1:
+        raise ValueError(f"should be at least 0.1 µF, or inf for a stiff link, not {capacitance_uf:g}")
+    return capacitance_uf
+
+
+Volts = Annotated[float, Field(ge=1, le=1e6)]
+Ohms = Annotated[float, Field(ge=0, le=1e3)]
+Henries = Annotated[float, Field(ge=0, le=10)]
+Inductor = Annotated[float, Field(ge=1e-8, le=10)]
+Amperes = Annotated[float, Field(ge=1e-3, le=1e6)]
+Power = Annotated[float, Field(ge=-1e7, le=1e7)]
+GridHertz = Annotated[float, Field(ge=10, le=1000)]
+SwitchingHertz = Annotated[float, Field(ge=100, le=2e6)]
+Bandwidth = Annotated[float, Field(ge=0.01, le=1e6)]
+Gain = Annotated[float, Field(ge=0, le=1e4)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Seconds = Annotated[float, Field(ge=0, le=1e6)]
+Harmonics = Annotated[dict[int, Percent], BeforeValidator(_read_orders)]
+LinkCapacitance = Annotated[
+    float,
+    Field(allow_inf_nan=True),
+    AfterValidator(_check_link),
+    PlainSerializer(lambda uf: uf if uf < float("inf") else "inf", when_used="json"),
+]
+DropVolts = Annotated[float, Field(ge=0, le=50)]
+Millijoules = Annotated[float, Field(ge=0, le=1e5)]
+
+
+class ImpedanceSection(Section):
+    frequency_hz: GridHertz = 50.0
+    resistance_ohm: Ohms = 0.0
+    """Of each phase, between the source and the terminals."""
+    inductance_h: Henries = 0.0
+
+
+class GridSection(ImpedanceSection):
+    voltage_v: Volts
+    """Behind the impedance: rms, line to line or across one phase's terminals."""
+    unbalance_pct: Percent = 0.0
+    """The negative sequence over the positive."""
+    harmonics_pct: Harmonics = {}
+    """Background harmonics of the voltage, by order."""
+
+
+class DevicesSection(Section):
+    """One switch of a leg, from its datasheet."""
+
+    transistor_v: DropVolts = 0.0
+    transistor_ohm: Ohms = 0.0
+    diode_v: DropVolts = 0.0
+    diode_ohm: Ohms = 0.0
+    turn_on_mj: Millijoules = 0.0
+    turn_off_mj: Millijoules = 0.0
+    recovery_mj: Millijoules = 0.0
+    test_current_a: Amperes
+    """The current at which the datasheet gives the three energies."""
+    test_voltage_v: Volts
+
+
+class ConverterSection(Section):
+    topology: Topology = "three-phase"
+    model: Model = "switched"
+    switching_hz: SwitchingHertz = 10_000.0
+    """The carrier of the bridge and of the buck-boost, and the controller's sampling rate."""
+    sampling: Sampling = "regular"
+    pwm: Pwm = "sine"
+    """On three phases "sine" or "min-max"; on one, "unipolar" or "bipolar" instead."""
+    dead_time_s: Seconds = 0.0
+    filter_inductance_h: Inductor
+    """On the bridge's side."""
+    filter_resistance_ohm: Ohms = 0.0
+    filter_capacitance_uf: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    """Above zero it makes the filter an LCL."""
+    filter_damping_ohm: Ohms | None = None
+    """In series with that capacitor. By default a third of its reactance at resonance."""
+    grid_side_inductance_h: Henries = 0.0
+    grid_side_resistance_ohm: Ohms = 0.0
+    dc_link_v: Volts
+    dc_link_uf: LinkCapacitance
+    """inf makes the link stiff."""
+    devices: DevicesSection | None = None
+
+
+class BatterySection(Section):
+    """Each vehicle's battery and buck-boost."""
+
+    count: Annotated[int, Field(ge=1, le=100_000)] = 1
+    voltage_v: Volts | None = None
+    """A constant open-circuit voltage."""
+    curve: Annotated[list[tuple[Fraction, Volts]], Field(max_length=1000)] = []
+    """Or pairs of state of charge and open-circuit voltage."""
+    capacity_ah: Annotated[float, Field(ge=1e-6, le=1e7)] = 50.0
+    soc: Fraction = 0.5
+    """At the start."""
+    resistance_ohm: Ohms = 0.15
+    inductance_h: Inductor = 5e-3
+    gating: Gating = "single"
+    """One switch at a time, which runs discontinuously at light load, or "synchronous"."""
+    ramp_a_per_s: Annotated[float, Field(gt=0, le=1e12)] = 100.0
+    max_voltage_v: Volts | None = None
+    """Charging tapers to hold the terminals here."""
+    devices: DevicesSection | None = None
+
+
+class ControlSection(Section):
+    """What is left out follows from the plant."""
+
+    scheme: Scheme = "dq"
+    pll_bandwidth_hz: Bandwidth | None = None
+    current_bandwidth_hz: Bandwidth | None = None
+    link_bandwidth_hz: Bandwidth | None = None
+    voltage_bandwidth_hz: Bandwidth | None = None
+    battery_bandwidth_hz: Bandwidth | None = None
+    current_limit_a: Amperes | None = None
+    """dq: rms, with active current first."""
+    feed_forward: bool = True
+    """dq: whether the link's loop is told the DC side's power."""
+    angle_kp: Gain | None = None
+    angle_ki: Gain | None = None
+    magnitude_kp: Gain | None = None
+    magnitude_ki: Gain | None = None
+    damping_ohm: Ohms | None = None
+    """voltage-angle: a virtual resistance. Zero is the scheme as published."""
+
+
+class PeriodSection(Section):
+    """Nothing carries over from one period's table to the next. With no set point the gates are blocked."""
+
+    name: Annotated[str, Field(min_length=1, max_length=80)] | None = None
+    duration_s: Annotated[Seconds, Field(gt=0)]
+    modulation: Annotated[float, Field(ge=0, le=2)] | None = None
+    angle_deg: Annotated[float, Field(ge=-360, le=360)] = 0.0
+    """Of the bridge's voltage, ahead of the source's."""
+    voltage_v: Volts | None = None
+    p_kw: Power | None = None
+    q_kvar: Power | None = None
+    battery_a: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
+    battery_duty: Annotated[float, Field(ge=-1, le=1)] | None = None
+    """The buck-boost in open loop: positive gates its upper switch, and negative its lower."""
+    ramp_s: Seconds = 0.0
+    """The time that voltage_v, p_kw and q_kvar take to arrive."""
+    grid_voltage_v: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    """A sag or a swell, for this period."""
+    grid_frequency_hz: GridHertz | None = None
+    phase_jump_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
+    unbalance_pct: Percent | None = None
+    harmonics_pct: Harmonics | None = None
+    allow_limits: bool | None = None
+    """Whether a set point that a limit holds back is a finding, not an error. By default only in a sag or swell."""
+    record_s: Seconds = 0.0
+    """How much of the period's end goes to waveforms.csv, if more than the measured cycles."""
