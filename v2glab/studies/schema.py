@@ -87,7 +87,7 @@ class Section(BaseModel):
     @classmethod
     def _a_switch_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, bool) and not {bool, Any} & set(
-            _types_in(cls.model_fields[str(info.field_name)].annotation)
+            types_in(cls.model_fields[str(info.field_name)].annotation)
         ):
             raise ValueError(f"needs a value, not {str(value).lower()}")
         return value
@@ -133,17 +133,18 @@ def _follow(location: tuple[int | str, ...], model: type[BaseModel]) -> tuple[st
         if isinstance(part, int):
             key += f"[{part + 1}]"
         elif part in fields:
-            key, known, types = f"{key}.{part}", list(fields), list(_types_in(fields[part].annotation))
+            key, known, types = f"{key}.{part}", list(fields), list(types_in(fields[part].annotation))
         elif sections and part == location[-1] and part not in {section.__name__ for section in sections}:
             key, known = f"{key}.{part}", list(fields)
     return key.removeprefix("."), known
 
 
-def _types_in(annotation: Any) -> Iterator[Any]:
+def types_in(annotation: Any) -> Iterator[Any]:
+    """An annotation, and every type nested in it."""
     yield annotation
     for argument in get_args(annotation):
         if isinstance(argument, type) or get_args(argument):
-            yield from _types_in(argument)
+            yield from types_in(argument)
 
 
 def _cause(error: ErrorDetails, known: list[str]) -> str:
