@@ -81,6 +81,14 @@ def test_a_battery_cannot_give_back_what_a_cut_kept_from_it():
     assert not result.warnings
 
 
+def test_with_foresight_it_does_not_discharge_what_it_cannot_buy_back():
+    battery = {"capacity_kwh": 100, "soc_arrival": 0.9, "max_kw": 10, "efficiency": 0.8, "v2g": True}
+    scenario = flat_site(Sessions.of([0], [2], **battery), import_kw=5)
+    blind, seeing = (curtail(scenario, Schedule(np.array([-6.4, 10]), foresight=sees)) for sees in (False, True))
+    assert audit(scenario, blind).shortfall_kwh.sum() > 5
+    assert seeing.p_kw == pytest.approx(np.array([-6.4, 10]) * 0.95**14)
+
+
 def test_discharge_is_cut_to_the_export_limit_and_less_is_charged_afterwards():
     battery = {"capacity_kwh": 100, "soc_arrival": 0.9, "max_kw": 10, "efficiency": 1, "v2g": True}
     scenario = flat_site(Sessions.of([0], [3], **battery), export_kw=5)

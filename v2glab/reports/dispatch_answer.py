@@ -93,8 +93,7 @@ def warnings(audits: Audits) -> list[str]:
     return _by_strategy({name: audit.warnings for name, audit in audits.items()})
 
 
-def setting_assumptions(scenario: Scenario, audits: Audits) -> list[str]:
-    """Those of the period, the limits and each strategy's foresight, which hold whatever the fleet."""
+def assumptions(scenario: Scenario, audits: Audits) -> list[str]:
     timeline, limits = scenario.timeline, scenario.limits
     texts = [
         f"{timeline.steps:,} steps of {timeline.step_min} minutes from {timeline.stamp(0)}, {timeline.timezone}. "
@@ -115,16 +114,12 @@ def setting_assumptions(scenario: Scenario, audits: Audits) -> list[str]:
         )
     if others := [name for name in audits if name not in seers]:
         texts.append(f"No foresight: {joined(others)} knew only of the vehicles that had arrived.")
-    return texts
-
-
-def assumptions(scenario: Scenario, audits: Audits) -> list[str]:
     notes = {name: list(audit.commanded.notes) for name, audit in audits.items()}
     for name, audit in audits.items():
         if audit.part_steps:
             times = counted(audit.part_steps, "time")
             notes[name].append(f"A charger runs for part of a step {times}, where its mean is under min_kw.")
-    return setting_assumptions(scenario, audits) + _by_strategy(notes)
+    return texts + _by_strategy(notes)
 
 
 def _by_strategy(sentences: Mapping[str, list[str]]) -> list[str]:

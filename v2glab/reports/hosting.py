@@ -16,6 +16,9 @@ from v2glab.reports.words import amount, counted, joined
 from v2glab.scheduling import Audit, Scenario
 from v2glab.scheduling.hosting import RESOLUTION, Binding, Capacity, binding
 
+FirstPlacement = Callable[[int], Mapping[str, Audit]]
+"""Each strategy's audit with a number of vehicles, in the first placement."""
+
 CASE_HEADINGS = {
     "vehicles": "Vehicles",
     "strategy": "Strategy",
@@ -143,17 +146,18 @@ class Hosting:
             )
         return warnings
 
-    def assumptions(self, audits: Mapping[str, Audit], shortfall_pct: float) -> list[str]:
-        """`audits` are any of each strategy, and say which have foresight."""
+    def assumptions(self, first_placement: FirstPlacement, shortfall_pct: float) -> list[str]:
+        count = max(min(found[0].vehicles for found in self.capacities.values()), 1)
         drivers = f"drivers lack at most {shortfall_pct:g} % of" if shortfall_pct else "every driver gets"
         return [
             f"A number of vehicles is hosted if no limit is broken at any step, and {drivers} the energy that the "
             f"stay allows. The search is exact up to {2 / RESOLUTION:.0f} vehicles, and good to {RESOLUTION * 100:g} % "
             "beyond. It finds a number that is hosted while the next is not; with V2G, a larger one may be again.",
-            *dispatch_answer.setting_assumptions(self.scenario, audits),
+            f"What a strategy notes below is from the first placement, with {counted(count, 'vehicle')}.",
+            *dispatch_answer.assumptions(self.scenario, first_placement(count)),
         ]
 
-    def chapters(self, first_placement: Callable[[int], Mapping[str, Audit]]) -> list[Chapter]:
+    def chapters(self, first_placement: FirstPlacement) -> list[Chapter]:
         table = self.table().dropna().groupby(["strategy", "limit", "where"], sort=False).vehicles
         limits = table.agg(["size", "min", "max"]).reset_index()
         limits.columns = ["Strategy", "Limit", "Where", "Placements", "Fewest vehicles", "Most vehicles"]

@@ -71,7 +71,7 @@ class HostingStudy(SiteStudy):
             summary=found.summary(),
             answer=found.answer(),
             warnings=found.warnings(),
-            assumptions=found.assumptions(search.first_placement(1), self.hosting.shortfall_pct),
+            assumptions=found.assumptions(search.first_placement, self.hosting.shortfall_pct),
             files={"hosting.csv": found.table} | ({"cases.csv": found.cases.copy} if self.hosting.cases else {}),
             chapters=partial(found.chapters, search.first_placement),
             details=found,
@@ -107,6 +107,11 @@ class HostingStudy(SiteStudy):
             yield (
                 "no vehicle has two sessions, so each session of the whole period counts as a vehicle. "
                 "Give the file a vehicle column, or study one day."
+            )
+        if (scenario.sessions.arrival_h == 0).any() and (found.table().time == scenario.timeline.start).any():
+            yield (
+                "a limit binds in the first step, in which the vehicles that are plugged in already all start. "
+                "Start the period at an hour when few are charging, such as noon."
             )
         if reached > size:
             yield (

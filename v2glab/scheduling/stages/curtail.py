@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from v2glab.arrays import Bools, Floats
+from v2glab.fleet.batteries import replay
 from v2glab.scheduling.audit import audit
 from v2glab.scheduling.grid_replay import BUS_STEPS_AT_ONCE
 from v2glab.scheduling.scenario import Scenario
@@ -18,13 +19,39 @@ from v2glab.scheduling.stepping import Present
 from v2glab.scheduling.strain import Strain
 
 KEPT = np.append(0.95 ** np.arange(1, 59), 0.0)  # after each cut; under a twentieth, nothing
+SECOND_THOUGHTS = 4  # each may move the cuts, and so call for another
 NOTICEABLE = 0.1  # notches by which vehicles may worsen a network limit that is broken without them
 A_CAUSE = 0.1  # of the strongest effect on the limit among the vehicles that can be cut
 NO_EFFECT = 1e-3  # of the strongest effect among all stations
 
 
 def curtail(scenario: Scenario, schedule: Schedule) -> Schedule:
-    """Cut P where it breaks a limit, and make the energy up as soon as the limits allow. Q stays as planned."""
+    """Cut P where it breaks a limit, and make the energy up as soon as the limits allow. Q stays as planned.
+
+    A plan with foresight also gives up the discharge that the cuts would keep it from buying back.
+    """
+    result = _cut_and_made_up(scenario, schedule)
+    for _ in range(SECOND_THOUGHTS if schedule.foresight else 0):
+        withheld_kw = _not_bought_back(scenario, schedule.p_kw, result.p_kw)
+        if not withheld_kw.any():
+            break
+        schedule = replace(schedule, p_kw=schedule.p_kw + withheld_kw)
+        result = _cut_and_made_up(scenario, schedule)
+    return result
+
+
+def _not_bought_back(scenario: Scenario, planned_kw: Floats, cut_kw: Floats) -> Floats:
+    """The last of each session's planned discharge, as much as its battery lacks on leaving after the cuts."""
+    sessions, slots, step_h = scenario.sessions, scenario.slots, scenario.timeline.step_h
+    last = slots.start[1:] - 1
+    missing = sessions.soc_target - replay(sessions, slots, cut_kw, step_h)[1][last]
+    missing_kw = np.where(missing > 1e-7, missing, 0) * sessions.capacity_kwh * sessions.efficiency / step_h
+    discharge_kw = np.maximum(-planned_kw, 0)
+    so_far_kw = np.cumsum(discharge_kw)
+    return np.clip((missing_kw - so_far_kw[last])[slots.session] + so_far_kw, 0, discharge_kw)
+
+
+def _cut_and_made_up(scenario: Scenario, schedule: Schedule) -> Schedule:
     planned, curtailer = audit(scenario, schedule), Curtailer(scenario)
     q_kvar = planned.delivered.q_kvar
     most_kw = np.minimum(scenario.max_kw, np.inf if q_kvar is None else charger_headroom_kvar(scenario, q_kvar))

@@ -55,7 +55,7 @@ def offers(present: Present, rested: Bools) -> Floats:
     discharge_kw = present.possible(-present.max_kw) * rested
     later_h = np.maximum(sessions.departure_h[who] - (present.step + 1) * present.scenario.timeline.step_h, 0)
     deficit = target - present.soc_after(discharge_kw)
-    gain = sessions.efficiency[who] * sessions.max_kw[who] * later_h / sessions.capacity_kwh[who]
+    gain = sessions.efficiency[who] * sessions.max_kw[who] * later_h / sessions.capacity_kwh[who] * (target <= highest)
     span = np.maximum(highest - sessions.soc_min[who], 1e-9)
     phi, omega = np.maximum(target - soc, 0) / span, np.maximum(highest - soc, 0) / span
     signal = SIGNALS[:, None]

@@ -49,7 +49,8 @@ def selfish(scenario: Scenario, *, house_price: PriceChoice | None = None) -> Sc
     sessions, slots, step_h = scenario.sessions, scenario.slots, scenario.timeline.step_h
     price, price_name = chosen_price(scenario, house_price or ("study" if scenario.prices else "quadratic"))
     load_kw, notes = house_load_kw(scenario)
-    socs = sessions.soc_arrival, sessions.soc_target, np.where(sessions.v2g, sessions.soc_min, np.inf), sessions.soc_max
+    floor = np.where(sessions.soc_target > sessions.soc_max, sessions.soc_target, sessions.soc_min)  # no way back up
+    socs = sessions.soc_arrival, sessions.soc_target, np.where(sessions.v2g, floor, np.inf), sessions.soc_max
     energies = (soc * sessions.capacity_kwh / step_h for soc in socs)
     batteries = np.column_stack([*energies, sessions.min_kw, sessions.max_kw, sessions.efficiency])
     p_kw, planned_kw = np.zeros(len(slots)), np.zeros((len(scenario.houses or ()), slots.steps))
@@ -110,7 +111,7 @@ def _best_move(
     lower_kw = max(-most_kw, min(battery.floor - energy, 0.0) * eta, max((low - energy) / eta, (low - energy) * eta))
     points_per_energy = (ENERGIES - 1) / max(high - low, 1e-12)
     best, best_kw = np.inf, 0.0
-    for move in range(-POWERS, POWERS + 2):
+    for move in range(-POWERS if lower_kw < 0 else 0, POWERS + 2):
         if move > POWERS:
             p_kw = -load_kw if abs(load_kw) >= least_kw else 0.0
         else:
