@@ -22,7 +22,7 @@ def map_points(maps: Maps) -> pd.DataFrame:
     for bus, found in maps.items():
         p_kw, v_pu, load_scale = found.range.grid()
         fitted = found.evaluate(p_kw, v_pu, load_scale).round(6), found.feasible(p_kw, v_pu, load_scale)
-        columns = bus, load_scale, p_kw, v_pu, found.points.q_kvar, *fitted
+        columns = bus, load_scale, p_kw, v_pu, found.checks_kvar, *fitted
         parts.append(pd.DataFrame(dict(zip(POINT_COLUMNS, columns, strict=True))))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=POINT_COLUMNS)
 
@@ -51,7 +51,10 @@ def maps_workbook(maps: Maps) -> bytes:
 
 
 def _figures(bus: str, found: BusMap) -> dict[str, Any]:
-    return {"bus": bus, **found.model_dump(exclude={"surface", "points"})}
+    return {
+        "bus": bus,
+        **found.model_dump(exclude={"surface": True, "checks_kvar": True, "loading": {"q_kvar", "highest_pct"}}),
+    }
 
 
 def _add_sheet(book: "Workbook", title: str, table: pd.DataFrame) -> None:

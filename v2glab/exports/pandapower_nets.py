@@ -1,6 +1,6 @@
 """Maps and schedules as pandapower networks, made of pandapower's own classes so that they load without v2glab.
 
-A station is a `storage` element: that has our signs, and unlike a load it leaves its bus's voltage dependence alone.
+A station is a `storage` element: that has our signs, and is not scaled along with the network's loads.
 """
 
 from itertools import product
@@ -36,7 +36,9 @@ def maps_to_pandapower(
     stations, curves = [], []
     for setting in chosen:
         own = _add_characteristics(net, setting)
-        storage = create_storage(net, setting.map.index, 0.0, np.nan, name=setting.bus, type="charging station")
+        storage = create_storage(
+            net, _station_bus(net, setting.map.index), 0.0, np.nan, name=setting.bus, type="charging station"
+        )
         used = own[setting.v_pu, setting.load_scale]
         control = CharacteristicControl(
             net, "storage", "q_mvar", storage, "storage", "p_mw", storage, used, tol=1e-9, in_service=not stations
@@ -46,6 +48,21 @@ def maps_to_pandapower(
     net["pqv_stations"] = pd.DataFrame(stations, columns=["name", "bus", "storage", "controller", "v_pu", "load_scale"])
     net["pqv_curves"] = pd.DataFrame(curves, columns=["bus", "v_pu", "load_scale", "characteristic"])
     return net
+
+
+def _station_bus(net: Any, bus: int) -> int:
+    """Where a station goes: on its bus, or behind a switch of next to no impedance if loads depend on the voltage.
+
+    pandapower applies the loads' voltage dependence to everything on their bus, and a station's power is constant.
+    """
+    from pandapower import create_bus, create_switch
+
+    if not net.load.filter(regex="^const_[zi]_").any(axis=None):
+        return bus
+    kv = net.bus.vn_kv.at[bus]
+    own = create_bus(net, kv, name=f"station at bus {bus}")
+    create_switch(net, bus, own, "b", z_ohm=1e-5 * kv**2)
+    return own
 
 
 def _add_characteristics(net: Any, setting: Setting) -> dict[tuple[float, float], int]:
@@ -75,7 +92,9 @@ def schedule_to_pandapower(audit: Audit) -> Any:
     _add_series(net, "sgen", "p_mw", net.sgen.index, feeder.sgen_p_kw)
     _add_series(net, "storage", "p_mw", net.storage.index, feeder.storage_p_kw)
     if added.name:
-        storages = pd.Index(create_storages(net, added.bus_index, 0.0, np.nan, name=added.name))
+        storages = pd.Index(
+            create_storages(net, [_station_bus(net, bus) for bus in added.bus_index], 0.0, np.nan, name=added.name)
+        )
         _add_series(net, "storage", "p_mw", storages, added.p_kw)
         _add_series(net, "storage", "q_mvar", storages, added.q_kvar)
     net["time_steps"] = pd.DataFrame({"start": iso_times(audit.scenario.timeline.times)})

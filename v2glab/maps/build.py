@@ -11,14 +11,15 @@ from v2glab.errors import InputError, SimulationError, listing, suggestion
 from v2glab.gridmodels import Network
 from v2glab.maps.converter import settled_q_kvar
 from v2glab.maps.fits import Plane, Samples, Surface
-from v2glab.maps.pqv import TOLERANCE_PU, BusMap, Coupling, Errors, Maps, Points, Source, label
+from v2glab.maps.pqv import TOLERANCE_PU, BusMap, Coupling, Errors, Loading, Maps, Source, label
 from v2glab.maps.probe import Probe, flow_at
 from v2glab.maps.ranges import LOAD_SCALE, Span, SpanLike, checked_span, usual_p_kw, usual_v_pu
-from v2glab.maps.records import Axis, Range
+from v2glab.maps.records import Axis, Range, grid_of
 from v2glab.progress import track
 
 MAX_BUSES = 500
 FEWEST_SAMPLES = 6
+LOADING_LEVELS = 11
 STIFFEST_PU_PER_KVAR = 1e-13
 AIM_PU = 2e-6
 """A surface's degree rises until it meets its own samples this closely, which leaves a wide margin between them."""
@@ -36,7 +37,7 @@ class Density(NamedTuple):
     samples: int
 
 
-DENSITY = {"power-flow": Density(11, 6, 4, 150), "converter": Density(5, 4, 3, 54)}
+DENSITY = {"power-flow": Density(11, 6, 4, 150), "converter": Density(5, 6, 3, 54)}
 
 
 class Request(NamedTuple):
@@ -165,11 +166,8 @@ def _map_bus(probe: Probe, request: Request, loads: Axis, source: Source, loadin
         surface=_best_surface(probe, in_space, valid),
         dv_dq_pu_per_kvar=probe.dv_dq,
         rating_kva=request.rating_kva,
-        loading_limit_pct=loading_pct,
-        points=Points(
-            q_kvar=checks.q_kvar.round(6),
-            loading_pct=probe.loading_pct(checks.p_kw, checks.q_kvar, checks.load_scale).round(3),
-        ),
+        loading=_loading(probe, valid, np.concatenate([reached.q_kvar, in_space.q_kvar]), loading_pct),
+        checks_kvar=checks.q_kvar.round(6),
     )
     return _measured(found, probe, reached)
 
@@ -189,8 +187,7 @@ def _sample(find_q: FindQ, valid: Range, count: int, checks: Samples) -> Samples
     """
     reachable = max(float(np.isfinite(checks.q_kvar).mean()), 0.05)
     unit = np.arange(1, round(count / reachable) + 1) * 1.2207440846057596 ** -np.arange(1, 4)[:, None] % 1
-    axes = valid.p_kw, valid.v_pu, valid.load_scale
-    p, v, load = (axis.middle + axis.half_width * np.cos(np.pi * row) for axis, row in zip(axes, unit, strict=True))
+    p, v, load = (a.middle + a.half_width * np.cos(np.pi * row) for a, row in zip(valid.axes, unit, strict=True))
     samples = Samples(p, v, load, find_q(p, v, load))
     return samples.where(np.isfinite(samples.q_kvar))
 
@@ -205,6 +202,14 @@ def _best_surface(probe: Probe, samples: Samples, valid: Range) -> Surface:
             return surface
         tried.append((np.nan_to_num(miss_pu, nan=TOLERANCE_PU).mean(), surface))
     return min(tried, key=lambda entry: entry[0])[1]
+
+
+def _loading(probe: Probe, valid: Range, met_kvar: Floats, limit_pct: float) -> Loading:
+    """The table of loadings, over a little more than the Q that was met."""
+    margin_kvar = 0.02 * np.ptp(met_kvar) + 1
+    axis = Axis.over(np.floor(met_kvar.min() - margin_kvar), np.ceil(met_kvar.max() + margin_kvar), LOADING_LEVELS)
+    highest_pct = probe.loading_pct(*grid_of(valid.p_kw, axis, valid.load_scale))
+    return Loading(limit_pct=limit_pct, q_kvar=axis, highest_pct=highest_pct.round(3))
 
 
 def _measured(found: BusMap, probe: Probe, reached: Samples) -> BusMap:

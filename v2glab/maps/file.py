@@ -20,7 +20,8 @@ CONVENTIONS = {
     "plane": "q_kvar = x_kvar_per_kw * p_kw + y_kvar_per_pu * v_pu + z_kvar",
     "surface": "q_kvar = sum(c_kvar * t) + sqrt(sum(d_kvar2 * t)), where t = p^i * v^j * s^k for each [i, j, k] of "
     "powers, and p, v and s are p_kw, v_pu and load_scale scaled to run from -1 to 1 over the range.",
-    "points": "One value for each point of the range's grid: p_kw varies fastest, then v_pu, then load_scale.",
+    "checks_kvar": "One value for each point of the range's grid: p_kw varies fastest, then v_pu, then load_scale.",
+    "loading": "highest_pct is in the same order, with loading.q_kvar in the place of v_pu.",
 }
 
 

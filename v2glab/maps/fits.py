@@ -51,7 +51,8 @@ class Plane(Record):
         return self.x_kvar_per_kw * np.asarray(p_kw) + self.y_kvar_per_pu * np.asarray(v_pu) + self.z_kvar
 
     def __str__(self) -> str:
-        return f"Q = {self.x_kvar_per_kw:.4g} P {self.y_kvar_per_pu:+,.6g} V {self.z_kvar:+,.6g}"
+        terms = f"{self.x_kvar_per_kw:,.4g} P + {self.y_kvar_per_pu:,.7g} V + {self.z_kvar:,.7g}"
+        return "Q = " + terms.replace("+ -", "- ")
 
 
 class Surface(Record):
@@ -81,7 +82,7 @@ class Surface(Record):
         near it, and is guesswork where they do not, so the caller must judge.
         """
         p_kw, v_pu, load_scale, q_kvar = samples
-        varying = [axis.levels > 1 for axis in (valid.p_kw, valid.v_pu, valid.load_scale)]
+        varying = [axis.levels > 1 for axis in valid.axes]
         p, v, s = valid.scaled(p_kw, v_pu, load_scale)
         for degree in range(2, MAX_DEGREE + 1):
             powers = [ijk for ijk in product(*(range(degree * on + 1) for on in varying)) if sum(ijk) <= degree]

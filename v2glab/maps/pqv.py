@@ -12,7 +12,7 @@ from pydantic import Field, StrictInt, model_validator
 from v2glab.arrays import Bools, Floats
 from v2glab.errors import InputError, V2GLabWarning, suggestion
 from v2glab.maps.fits import Plane, Surface
-from v2glab.maps.records import Column, Count, NonNegative, Number, Positive, Range, Record
+from v2glab.maps.records import Axis, Column, Count, NonNegative, Number, Positive, Range, Record, interpolate
 
 TOLERANCE_PU = 0.0005
 """A fit is good enough if its Q, replayed in the power flow, gives the asked voltage this closely."""
@@ -43,12 +43,13 @@ class Errors(Record):
         return self.max_pu is not None and self.max_pu <= TOLERANCE_PU and not self.unsolved
 
 
-class Points(Record):
-    """What the source gave at each point of the range's grid. NaN where it could not reach the voltage."""
+class Loading(Record):
+    """The loading of the most loaded line or transformer, on the range's grid with Q in the place of V."""
 
-    q_kvar: Column
-    loading_pct: Column
-    """Of the most loaded line or transformer."""
+    limit_pct: Positive
+    q_kvar: Axis
+    highest_pct: Column
+    """NaN where the power flow has no solution."""
 
 
 class BusMap(Record):
@@ -67,14 +68,15 @@ class BusMap(Record):
     dv_dq_pu_per_kvar: Annotated[Number, Field(lt=0)]
     """How the voltage answers the station's first kvar."""
     rating_kva: Positive | None
-    loading_limit_pct: Positive
-    points: Points
+    loading: Loading
+    checks_kvar: Column
+    """The Q that the source gave at each point of the range's grid. NaN where it could not reach the voltage."""
 
     @model_validator(mode="after")
     def _one_value_a_point(self) -> Self:
-        count = int(np.prod(self.range.shape))
-        if not len(self.points.q_kvar) == len(self.points.loading_pct) == count:
-            raise ValueError(f"each list of points needs {count:,} values, one for each point of the range's grid")
+        for values, axis in ((self.checks_kvar, self.range.v_pu), (self.loading.highest_pct, self.loading.q_kvar)):
+            if len(values) != self.range.p_kw.levels * axis.levels * self.range.load_scale.levels:
+                raise ValueError("checks_kvar and loading.highest_pct each need one value for each point of their grid")
         return self
 
     def q_kvar(self, p_kw: ArrayLike, v_pu: ArrayLike, load_scale: ArrayLike = 1.0) -> Any:
@@ -96,12 +98,14 @@ class BusMap(Record):
     def feasible(self, p_kw: ArrayLike, v_pu: ArrayLike, load_scale: ArrayLike = 1.0) -> Any:
         """Whether a point is in range, can be reached, and keeps the station and the branches within their ratings.
 
-        The branches' loading is interpolated between the check points, which errs on the safe side.
+        The branches' loading is interpolated in P and Q. It is nearly convex in them, so that errs on the safe side.
         """
-        point = _point(p_kw, v_pu, load_scale)
-        q_kvar, loading_pct = self.evaluate(*point), np.nan_to_num(self.points.loading_pct, nan=1e6)
-        feasible = self.range.holds(*point) & (np.hypot(point[0], q_kvar) <= (self.rating_kva or np.inf))
-        feasible &= self.range.interpolate(loading_pct, *point) <= self.loading_limit_pct
+        p, v, load = _point(p_kw, v_pu, load_scale)
+        q_kvar, loading = self.evaluate(p, v, load), self.loading
+        axes = self.range.p_kw, loading.q_kvar, self.range.load_scale
+        loading_pct = interpolate(axes, np.nan_to_num(loading.highest_pct, nan=1e9), (p, q_kvar, load))
+        feasible = self.range.holds(p, v, load) & (np.hypot(p, q_kvar) <= (self.rating_kva or np.inf))
+        feasible &= loading.q_kvar.holds(q_kvar) & (loading_pct <= loading.limit_pct)
         return feasible if feasible.ndim else bool(feasible)
 
     def evaluate(self, p_kw: ArrayLike, v_pu: ArrayLike, load_scale: ArrayLike) -> Floats:
@@ -110,15 +114,15 @@ class BusMap(Record):
         step_pu = 1e-6
         q_kvar, below_kvar = (self.surface.q_kvar(self.range, p, at, load) for at in (v, v - step_pu))
         with np.errstate(invalid="ignore"):
-            stable = (q_kvar - below_kvar) / step_pu * self.dv_dq_pu_per_kvar > NOSE
+            stable = ((q_kvar - below_kvar) / step_pu * self.dv_dq_pu_per_kvar > NOSE) | (self.range.v_pu.levels == 1)
         # The surface knows where the network's reach ends. Where a converter's ends, only the check points tell.
-        support = self.range.interpolate(np.isfinite(self.points.q_kvar) * 1.0, p, v, load)
+        support = interpolate(self.range.axes, np.isfinite(self.checks_kvar) * 1.0, (p, v, load))
         return np.where(stable & (support > (0.999 if self.source == "converter" else 0)), q_kvar, np.nan)
 
     @property
     def reachable_share(self) -> float:
         """Of the check points."""
-        return float(np.isfinite(self.points.q_kvar).mean())
+        return float(np.isfinite(self.checks_kvar).mean())
 
     @property
     def feasible_share(self) -> float:

@@ -26,7 +26,7 @@ def checked_span(name: str, given: SpanLike) -> Span:
         raise InputError(f"{name} needs one number, or two as [low, high], not {given!r:.60}.")
     low, high = float(values[0]), float(values[-1])
     if not least <= low <= high <= most:
-        raise InputError(f"{name} must run from low to high within {least:,.7g} to {most:,.8g}, not {given!r:.60}.")
+        raise InputError(f"{name} must run from low to high within {least:,.8g} to {most:,.8g}, not {given!r:.60}.")
     return low, high
 
 

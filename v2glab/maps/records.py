@@ -1,5 +1,6 @@
 """What the parts of a map are made of. They are pydantic models, so that the classes are also the file's schema."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from v2glab.arrays import Bools, Floats
 MAX_LEVELS = 101
 ROUNDING = 1e-9  # a value this near to the end of a range is in it
 
-Number = Annotated[float, Field(strict=True, ge=-1e30, le=1e30)]
+Number = Annotated[float, Field(strict=True, ge=-1e100, le=1e100)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, Field(strict=True, ge=0)]
@@ -88,7 +89,22 @@ class Axis(Record):
         return np.abs(np.asarray(values) - self.middle) <= self.half_width + ROUNDING
 
     def __str__(self) -> str:
-        return f"{self.low:,g}" if self.levels == 1 else f"{self.low:,g} to {self.high:,g}"
+        return f"{self.low:,.8g}" if self.levels == 1 else f"{self.low:,.8g} to {self.high:,.8g}"
+
+
+def grid_of(first: Axis, second: Axis, third: Axis) -> tuple[Floats, Floats, Floats]:
+    """The coordinates of every point of a grid. The first varies fastest, and the third slowest."""
+    slow, middle, fast = np.meshgrid(third.values, second.values, first.values, indexing="ij")
+    return fast.ravel(), middle.ravel(), slow.ravel()
+
+
+def interpolate(axes: Sequence[Axis], on_grid: Floats, at: Sequence[Floats]) -> Floats:
+    """Between values in the order of `grid_of`: linear along each axis, and constant beyond its ends."""
+    from scipy.ndimage import map_coordinates
+
+    places = [np.interp(np.nan_to_num(x.ravel()), a.values, range(a.levels)) for a, x in zip(axes, at, strict=True)]
+    table = on_grid.reshape([axis.levels for axis in axes], order="F")
+    return map_coordinates(table, places, order=1, mode="nearest").reshape(at[0].shape)
 
 
 class Range(Record):
@@ -100,27 +116,18 @@ class Range(Record):
     p_kw: Axis
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.load_scale.levels, self.v_pu.levels, self.p_kw.levels
+    def axes(self) -> tuple[Axis, Axis, Axis]:
+        return self.p_kw, self.v_pu, self.load_scale
 
     def grid(self) -> tuple[Floats, Floats, Floats]:
-        """P, V and load level at each check point. P varies fastest and the load level slowest."""
-        load, v, p = np.meshgrid(self.load_scale.values, self.v_pu.values, self.p_kw.values, indexing="ij")
-        return p.ravel(), v.ravel(), load.ravel()
+        """P, V and load level at each check point."""
+        return grid_of(*self.axes)
 
     def holds(self, p_kw: ArrayLike, v_pu: ArrayLike, load_scale: ArrayLike) -> Bools:
         return self.p_kw.holds(p_kw) & self.v_pu.holds(v_pu) & self.load_scale.holds(load_scale)
 
     def scaled(self, p_kw: Floats, v_pu: Floats, load_scale: Floats) -> tuple[Floats, Floats, Floats]:
         return self.p_kw.scaled(p_kw), self.v_pu.scaled(v_pu), self.load_scale.scaled(load_scale)
-
-    def interpolate(self, on_grid: Floats, p_kw: Floats, v_pu: Floats, load_scale: Floats) -> Floats:
-        """Values between those at the check points, linear along each axis and constant beyond the range."""
-        from scipy.ndimage import map_coordinates
-
-        axes = (self.load_scale, load_scale), (self.v_pu, v_pu), (self.p_kw, p_kw)
-        places = [np.interp(np.nan_to_num(at.ravel()), axis.values, np.arange(axis.levels)) for axis, at in axes]
-        return map_coordinates(on_grid.reshape(self.shape), places, order=1, mode="nearest").reshape(p_kw.shape)
 
     def __str__(self) -> str:
         return f"{self.p_kw} kW, {self.v_pu} p.u. and {self.load_scale} times the nominal load"

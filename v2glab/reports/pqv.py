@@ -40,7 +40,7 @@ def _miss(errors: Errors | None) -> str:
 
 def distance_sentence(converter: BusMap, power_flow: BusMap) -> str:
     """How far the converter's check points lie from the power flow's map."""
-    apart_kvar = np.abs(converter.points.q_kvar - power_flow.evaluate(*converter.range.grid()))
+    apart_kvar = np.abs(converter.checks_kvar - power_flow.evaluate(*converter.range.grid()))
     return (
         f"The converter holds the voltage at {converter.reachable_share:.0%} of its {apart_kvar.size} check points, "
         f"and settles within {np.fmax.reduce(apart_kvar):.2g} kvar of the power flow's map."
@@ -68,9 +68,11 @@ def _draw_map(axes: "Axes", found: BusMap) -> None:
     grid_kw, grid_pu, grid_load = valid.grid()
     for v_pu, colour in zip(valid.v_pu.values, COLOURS, strict=False):
         checked = (grid_pu == v_pu) & (grid_load == load_scale)
-        axes.plot(p_kw, found.evaluate(p_kw, v_pu, load_scale), color=colour, label=f"{v_pu:.4g} p.u.")
-        axes.plot(p_kw, found.plane.q_kvar(p_kw, v_pu), color=colour, linestyle="--", linewidth=0.8)
-        axes.plot(grid_kw[checked], found.points.q_kvar[checked], "o", color=colour, markersize=3)
+        q_kvar = found.evaluate(p_kw, v_pu, load_scale)
+        plane_kvar = np.where(np.isnan(q_kvar), np.nan, found.plane.q_kvar(p_kw, v_pu))
+        axes.plot(p_kw, q_kvar, color=colour, label=f"{v_pu:.4g} p.u.")
+        axes.plot(p_kw, plane_kvar, color=colour, linestyle="--", linewidth=0.8)
+        axes.plot(grid_kw[checked], found.checks_kvar[checked], "o", color=colour, markersize=3)
     axes.set(xlabel="Active power drawn (kW)", ylabel="Reactive power absorbed (kvar)")
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     _draw_capability(axes, found)
@@ -91,21 +93,21 @@ def planes_table(maps: Mapping[str, BusMap], heading: str = "Bus") -> Table:
     rows = [
         {
             heading: row,
-            "x (kvar/kW)": found.plane.x_kvar_per_kw,
-            "y (kvar/p.u.)": found.plane.y_kvar_per_pu,
-            "z (kvar)": found.plane.z_kvar,
+            "x": found.plane.x_kvar_per_kw,
+            "y": found.plane.y_kvar_per_pu,
+            "z": found.plane.z_kvar,
             "Valid P (kW)": str(found.range.p_kw),
             "Valid V (p.u.)": str(found.range.v_pu),
-            "At load (× nominal)": found.plane.load_scale,
+            "Load (×)": found.plane.load_scale,
             **_error_cells(found.plane_errors),
         }
         for row, found in maps.items()
     ]
     caption = (
-        "The planes Q = xP + yV + z. Errors are at check points that the fit did not see, and the error in voltage is "
-        f"from replaying its Q in the power flow. Good enough is {TOLERANCE_PU:g} p.u."
+        "The planes Q = xP + yV + z, in kvar, kW and p.u. The last columns are the residuals at check points that the "
+        f"fit did not see: in Q, and in voltage once that Q is replayed. Good enough is {TOLERANCE_PU:g} p.u."
     )
-    return Table(caption, pd.DataFrame(rows), {"y (kvar/p.u.)": ",.1f", "z (kvar)": ",.1f", **_ERROR_FORMATS})
+    return Table(caption, pd.DataFrame(rows), {"y": ",.1f", "z": ",.1f", **_ERROR_FORMATS})
 
 
 def surfaces_table(maps: Mapping[str, BusMap], heading: str = "Bus") -> Table:
@@ -121,10 +123,10 @@ def surfaces_table(maps: Mapping[str, BusMap], heading: str = "Bus") -> Table:
         for row, found in maps.items()
     ]
     caption = "The fits of higher order, over the same P and V and a range of load."
-    return Table(caption, pd.DataFrame(rows), _ERROR_FORMATS)
+    return Table(caption, pd.DataFrame(rows), {"Reachable (%)": ".0f", "Within ratings (%)": ".0f", **_ERROR_FORMATS})
 
 
-_ERROR_FORMATS = {"Residual, rms (kvar)": ",.3f", "Residual, largest (kvar)": ",.3f", "Largest error (p.u.)": ".6f"}
+_ERROR_FORMATS = {"Rms (kvar)": ",.3f", "Worst (kvar)": ",.3f", "Worst (p.u.)": ".6f"}
 
 
 def _error_cells(errors: Errors | None) -> dict[str, float | None]:
@@ -138,7 +140,7 @@ def coupling_table(maps: Maps) -> Table:
     for bus in maps:
         place = coupling.buses.index(bus)
         lift = dict(zip(coupling.buses, -100 * np.array(coupling.dv_dq_pu_per_kvar[place]), strict=True))
-        own, nearest = lift.pop(bus), max(lift, key=lift.__getitem__)
+        own, nearest = lift.pop(bus), max((other for other in maps if other != bus), key=lift.__getitem__)
         rows.append((bus, own, nearest, lift[nearest], 100 * coupling.share(bus)))
     columns = "Bus", "Own lift (p.u.)", "Strongest neighbour", "Its lift (p.u.)", "Q needed together (% of alone)"
     caption = (

@@ -10,7 +10,6 @@ from v2glab.errors import InputError, listing
 from v2glab.exports.map_tables import maps_workbook
 from v2glab.gridmodels import Network
 from v2glab.maps import Maps, make_maps
-from v2glab.maps.build import MAX_BUSES
 from v2glab.maps.pqv import Source, label
 from v2glab.maps.ranges import LOAD_SCALE
 from v2glab.reports import pqv
@@ -27,7 +26,7 @@ MOST_PLOTS = 8
 
 
 class MapSection(Section):
-    buses: Annotated[Buses, Field(min_length=1, max_length=MAX_BUSES)]
+    buses: Buses
     """The buses to map, each by its index or its name. The maps are keyed as written here."""
     source: Source = "power-flow"
     """Where Q comes from: ``power-flow``, or ``converter`` for runs of the charger in the time domain."""
@@ -88,7 +87,7 @@ def _answer(maps: Maps) -> list[str]:
 def _limits_met(network: Network, maps: Maps) -> list[str]:
     """Where a map stands, but the network or the ratings leave little of it."""
     load_kva = np.hypot(network.load_p_kw @ network.load_scaling, network.load_q_kvar @ network.load_scaling)
-    largest_kvar = {bus: np.nanmax(np.abs(found.points.q_kvar)) for bus, found in maps.items()}
+    largest_kvar = {bus: np.nanmax(np.abs(found.checks_kvar)) for bus, found in maps.items()}
     findings = {
         "part of the range cannot be reached by any Q, and the map gives NaN there": [
             f"{label(bus)} ({1 - found.reachable_share:.0%})"
