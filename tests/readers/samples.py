@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import strategies as st
 
 from v2glab.errors import InputError
 
@@ -35,6 +36,16 @@ def workbook(**sheets):
     saved = io.BytesIO()
     book.save(saved)
     return saved.getvalue()
+
+
+def damaged(saved, data):
+    """A file's content with a few stretches cut out or overwritten."""
+    splinters = [b"", b"\n", b",", b";", b'"', b"-", b"9", b"e999", b":", b"x", b"\xff", b"[", b"{}"]
+    content = bytearray(saved if isinstance(saved, bytes) else saved.encode())
+    for _ in range(data.draw(st.integers(1, 4))):
+        at = data.draw(st.integers(0, len(content)))
+        content[at : at + data.draw(st.sampled_from([0, 1, 20, 10_000]))] = data.draw(st.sampled_from(splinters))
+    return bytes(content)
 
 
 def assert_reads_as(series, times=TIMES, values=KW):

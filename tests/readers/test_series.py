@@ -1,4 +1,4 @@
-"""Columns, units, duplicates, and the exports of meters and markets. Headers are the publishers'; values are made up."""
+"""Columns, units, duplicates, and the exports of meters and markets. The values are made up."""
 
 import json
 
@@ -96,6 +96,13 @@ def test_a_column_for_each_bus(save, layout, choice):
 )
 def test_an_implausible_unit_is_warned_of(save, quantity, unit, warning):
     assert said(read_series(save(CLEAN), quantity, unit=unit).warnings, warning)
+
+
+def test_all_columns_leaves_out_labels_and_other_quantities_and_says_so(save):
+    text = lines("time,Meter ID,Customer 1,Customer 2,q_kvar", [(time, 17, kw, 2.5, 1.5) for time, kw in ROWS])
+    series = read_series(save(text), columns="all", unit="kW")
+    assert series.columns == ("Customer 1", "Customer 2")
+    assert said(series.warnings, "'Meter ID', 'q_kvar'")
 
 
 def test_duplicates_are_reported_and_counted_once(save):
@@ -215,7 +222,8 @@ EXPORTS = {
     "PJM": (
         "prices",
         "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,system_energy_price_da,total_lmp_da\n"
-        "7/5/2024 4:00:00 AM,7/5/2024 12:00:00 AM,1,PJM-RTO,1,60\n7/5/2024 5:00:00 AM,7/5/2024 1:00:00 AM,1,PJM-RTO,1,80\n",
+        "7/5/2024 4:00:00 AM,7/5/2024 12:00:00 AM,1,PJM-RTO,1,60\n"
+        "7/5/2024 5:00:00 AM,7/5/2024 1:00:00 AM,1,PJM-RTO,1,80\n",
         "2024-07-05 04:00",
         0.07,
     ),
@@ -268,7 +276,8 @@ EXPORTS = {
     "Fluvius": (
         "load",
         lines(
-            "Van (datum);Van (tijdstip);Tot (datum);Tot (tijdstip);EAN-code;Meter;Register;Volume;Eenheid;Validatiestatus",
+            "Van (datum);Van (tijdstip);Tot (datum);Tot (tijdstip);EAN-code;Meter;"
+            "Register;Volume;Eenheid;Validatiestatus",
             [
                 (
                     "05-07-2024",
@@ -309,7 +318,8 @@ EXPORTS = {
         "load",
         'Name,SAMPLE\nAddress,"1 Main St, Oakland"\nAccount Number,1234567890\n\n'
         "TYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST,NOTES\n"
-        "Electric usage,2024-07-05,00:00,00:14,0.25,kWh,$0.08,\nElectric usage,2024-07-05,00:15,00:29,0.75,kWh,$0.24,\n",
+        "Electric usage,2024-07-05,00:00,00:14,0.25,kWh,$0.08,\n"
+        "Electric usage,2024-07-05,00:15,00:29,0.75,kWh,$0.24,\n",
         "2024-07-05 04:00",
         2,
     ),
@@ -322,7 +332,8 @@ EXPORTS = {
     ),
     "PVGIS": (
         "load",
-        "Latitude (decimal degrees):\t45.000\nLongitude (decimal degrees):\t8.000\nRadiation database:\tPVGIS-SARAH2\n\n"
+        "Latitude (decimal degrees):\t45.000\nLongitude (decimal degrees):\t8.000\n"
+        "Radiation database:\tPVGIS-SARAH2\n\n"
         "Slope: 30 deg. \nNominal power of the PV system (c-Si) (kWp):\t5.0\ntime,P,G(i),H_sun,T2m,WS10m,Int\n"
         "20200705:1010,1500.0,400.0,50.1,20.2,1.2,0.0\n20200705:1110,2500.0,600.0,60.1,21.2,1.2,0.0\n\n"
         "P: PV system power (W)\nG(i): Global irradiance on the inclined plane (plane of the array) (W/m2)\n"

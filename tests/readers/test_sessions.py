@@ -1,6 +1,7 @@
-"""Charging sessions. Headers are the operators'; values are made up."""
+"""Charging sessions. The headers follow the operators' exports, and the values are made up."""
 
 import json
+from contextlib import suppress
 from datetime import datetime, time, timedelta
 
 import numpy as np
@@ -9,7 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.readers.samples import ZONE, lines, refused, said, workbook
+from tests.readers.samples import ZONE, damaged, lines, refused, said, workbook
+from v2glab.errors import InputError
 from v2glab.readers import read_sessions
 
 OWN = "id,arrival,departure,energy_kwh"
@@ -31,7 +33,8 @@ EXPORTS = {
     "ElaadNL": "TransactionId;ChargePoint;Connector;UTCTransactionStart;UTCTransactionStop;StartCard;ConnectedTime;"
     "ChargeTime;TotalEnergy;MaxPower\n3261657;A;2;15/01/2024 17:30;16/01/2024 06:00;c1;12,5;2,1;20,5;9,818",
     "evprof": "Session,ConnectionStartDateTime,ConnectionEndDateTime,ChargingStartDateTime,ChargingEndDateTime,"
-    f"Energy (kWh),ConnectionHours,ChargingHours,ChargingStation\nS1,{STAY},2024-01-15 19:00,2024-01-15 22:00,20.5,12.5,3,A",
+    "Energy (kWh),ConnectionHours,ChargingHours,ChargingStation\n"
+    f"S1,{STAY},2024-01-15 19:00,2024-01-15 22:00,20.5,12.5,3,A",
     "Zaptec": json.dumps(
         {
             "Pages": 1,
@@ -48,10 +51,13 @@ EXPORTS = {
         }
     ),
     "Easee": '[{"chargerId": "A", "carConnected": "2024-01-15T17:30:00Z", "carDisconnected": "2024-01-16T06:00:00Z",'
-    ' "kiloWattHours": 20.5, "pricePerKwhExcludingVat": 1.2, "firstEnergyTransferPeriodStarted": "2024-01-15T23:00:00Z"}]',
+    ' "kiloWattHours": 20.5, "pricePerKwhExcludingVat": 1.2,'
+    ' "firstEnergyTransferPeriodStarted": "2024-01-15T23:00:00Z"}]',
     "Monta": "id,chargePointId,createdAt,cablePluggedInAt,startedAt,fullyChargedAt,stoppedAt,consumedKwh,kwhLimit,"
-    "averagePricePerKwh\n1,A,2024-01-15T17:00Z,2024-01-15T17:30Z,2024-01-15T19:00Z,2024-01-15T23:00Z,2024-01-16T06:00Z,20.5,50,2",
-    "OCPP log": f"transactionId,chargeBoxId,startTimestamp,stopTimestamp,meterStart (Wh),meterStop (Wh)\n7,A,{STAY},40000,60500",
+    "averagePricePerKwh\n1,A,2024-01-15T17:00Z,2024-01-15T17:30Z,2024-01-15T19:00Z,"
+    "2024-01-15T23:00Z,2024-01-16T06:00Z,20.5,50,2",
+    "OCPP log": "transactionId,chargeBoxId,startTimestamp,stopTimestamp,meterStart (Wh),meterStop (Wh)\n"
+    f"7,A,{STAY},40000,60500",
     "German": "Ladepunkt;Startzeit;Ladeende;Endzeit;Ladedauer;Energiemenge [kWh];Kosten [€]\n"
     "A;15.01.2024 18:30;15.01.2024 21:00;16.01.2024 07:00;02:30;20,5;7,18",
     "French": f"Borne,Début de session,Fin de session,Énergie consommée (Wh)\nA,{STAY},20500",
@@ -60,7 +66,8 @@ EXPORTS = {
     "Swedish": f"Laddare,Starttid,Sluttid,Energi (kWh)\nA,{STAY},20.5",
     "Spanish": f"Cargador,Fecha de inicio,Fecha de fin,Energía (kWh)\nA,{STAY},20.5",
     "Italian": f"Stazione,Data inizio,Data fine,Energia erogata (kWh)\nA,{STAY},20.5",
-    "upper case": f"STATIONID,CONNECTIONTIME,DISCONNECTTIME,DONECHARGINGTIME,KWHDELIVERED\nA,{STAY},2024-01-15 21:00,20.5",
+    "upper case": "STATIONID,CONNECTIONTIME,DISCONNECTTIME,DONECHARGINGTIME,KWHDELIVERED\n"
+    f"A,{STAY},2024-01-15 21:00,20.5",
     "lower case": f"stationid,plugintime,unplugtime,chargingendtime,totalkwh\nA,{STAY},2024-01-15 21:00,20.5",
     "one date": "Date,Start,End,kWh,Station\n2024-01-15,6:30 PM,7:00 AM,20.5,A",
     "unix": "station,start,end,Wh\nA,1705339800,1705384800,20500",
@@ -104,7 +111,7 @@ def test_an_operator_s_export_needs_no_options(save, operator):
 
 
 def test_our_own_table_gives_energy_or_the_battery_row_by_row(save):
-    rows = [f"007,{STAY},12,,,,Bus 1,11,true", f"=1+1,{STAY},,60,0.2,0.7,4,,no", f"<b>,{STAY},5,40,0.1,0.9,,,"]
+    rows = [f"007,{STAY},12,,,,Bus 1,11,true", f"=1+1,{STAY},,60,0.2,0.7,4.0,,no", f"<b>,{STAY},5,40,0.1,0.9,,,"]
     sessions = read_sessions(save("\n".join([f"{OWN},capacity_kwh,soc_arrival,soc_target,bus,max_kw,v2g", *rows])))
     frame = sessions.frame
     assert (list(frame.id), list(frame.bus)) == (["007", "=1+1", "<b>"], ["Bus 1", "4", None])
@@ -201,6 +208,22 @@ def test_stays_across_clock_changes_have_their_true_length(save):
     assert list((frame.departure - frame.arrival).dt.total_seconds() / 3600) == [7, 9, 0.5]
 
 
+def test_a_range_keeps_the_date_of_its_end(save):
+    frame = read_sessions(save("period,kWh\n15.01.2024 18:30 - 18.01.2024 07:00,5\n16.01.2024 18:30 - 07:00,5\n")).frame
+    assert list((frame.departure - frame.arrival).dt.total_seconds() / 3600) == [60.5, 12.5]
+
+
+def test_rows_of_a_workbook_are_numbered_as_the_spreadsheet_shows_them(save):
+    rows = [[], [], [None, *OWN.split(",")], [None, "a", *STAY.split(","), 5], [None, "b", *STAY.split(","), 0]]
+    assert read_sessions(save(workbook(data=rows))).skipped == {"energy not above zero": [5]}
+
+
+def test_equal_rows_with_no_id_both_count_with_a_warning(save):
+    sessions = read_sessions(save(f"start,end,kWh\n{STAY},5\n{STAY},5\n"))
+    assert sessions.energy_kwh == 10
+    assert said(sessions.warnings, "repeated in row 3")
+
+
 def test_ids_are_made_unique_and_skipped_rows_name_their_file(save):
     files = [save(f"{OWN}\n1,{STAY},{kwh}\n,{STAY},{kwh - 5}\n", name) for name, kwh in (("a.csv", 5), ("b.csv", 6))]
     sessions = read_sessions(files)
@@ -215,6 +238,14 @@ def test_implausible_sessions_are_warned_of(save):
     days = pd.date_range("2024-03-01 08:00", "2024-05-28", freq="D")
     swapped = [(f"{t:%Y-%d-%m %R}" if t.day <= 12 else f"{t:%F %R}", "2:00", 5, t.day % 3) for t in days]
     assert said(read_sessions(save(lines("start,duration,kWh,station", swapped))).warnings, "jump back and forth")
+
+
+@settings(max_examples=200)
+@given(operator=st.sampled_from(sorted(EXPORTS)), data=st.data())
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(save, operator, data):
+    with suppress(InputError):
+        frame = read_sessions(save(damaged(EXPORTS[operator], data)), timezone=ZONE).frame
+        assert (frame.departure > frame.arrival).all()
 
 
 @settings(max_examples=60)

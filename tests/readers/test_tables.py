@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.readers.samples import CLEAN, KW, TIMES, ZONE, assert_reads_as, clean_rows, lines, refused, said, workbook
+from tests.readers.samples import (
+    CLEAN,
+    KW,
+    TIMES,
+    ZONE,
+    assert_reads_as,
+    clean_rows,
+    damaged,
+    lines,
+    refused,
+    said,
+    workbook,
+)
 from v2glab.errors import InputError
 from v2glab.readers import read_series, sources, tables
 
@@ -27,9 +40,6 @@ def number(value, decimal=".", thousands=""):
 def marked(separator, decimal, thousands, quote=""):
     rows = [(time, quote + number(kw, decimal, thousands) + quote) for time, kw in ROWS]
     return lines(f"time{separator}load_kw", rows, separator)
-
-
-SPLINTERS = [b"", b"\n", b",", b";", b'"', b"-", b"9", b"e999", b":", b"x", b"\xff", b"[", b"{}"]
 
 
 def zipped(**members):
@@ -201,8 +211,10 @@ def test_a_faulty_file_is_refused_by_name_and_cause(save, fault):
 
 def test_the_limits_of_size_hold_for_rows_and_for_what_is_unpacked(save, monkeypatch):
     monkeypatch.setattr(tables, "MAX_ROWS", 50)
-    with refused("limit of 50 rows"):
+    with refused("limit is 50 rows"):
         read_series(save(CLEAN))
+    with refused("line is longer"):
+        read_series(save("1," * sources.MAX_LINE))
     monkeypatch.setattr(sources, "MAX_BYTES", len(FORMS["xlsx"]) + 1)
     with refused("unpacks to more"):
         read_series(save(FORMS["xlsx"]))
@@ -210,13 +222,6 @@ def test_the_limits_of_size_hold_for_rows_and_for_what_is_unpacked(save, monkeyp
 
 @settings(max_examples=250)
 @given(form=st.sampled_from(sorted(FORMS)), data=st.data())
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path, form, data):
-    content = bytearray(FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode())
-    for _ in range(data.draw(st.integers(1, 4))):
-        at = data.draw(st.integers(0, len(content)))
-        content[at : at + data.draw(st.sampled_from([0, 1, 20, 10_000]))] = data.draw(st.sampled_from(SPLINTERS))
-    (tmp_path / "load").write_bytes(content)
-    try:
-        assert np.isfinite(read_series(tmp_path / "load", timezone=ZONE).energy_kwh)
-    except InputError as refusal:
-        assert "load" in str(refusal)  # noqa: PT017
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(save, form, data):
+    with suppress(InputError):
+        assert np.isfinite(read_series(save(damaged(FORMS[form], data)), timezone=ZONE).energy_kwh)

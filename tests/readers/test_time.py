@@ -66,6 +66,8 @@ LOCAL = {
     "from and to": stamped(lambda t: f"{t + HOUR:%F %R},{t:%F %R}", "to,from,kW"),
     "inclusive end": stamped(lambda t: f"{t:%F,%R,%H:59}", "date,start time,end time,kW"),
     "named end": stamped(lambda t: f"{t + HOUR:%F %R}", "Interval End,kW"),
+    "end at 00:00 of the same date": stamped(lambda t: f"{t.date()},{t + HOUR:%R}", "date,time,kW"),
+    "the same, newest first": stamped(lambda t: f"{t.date()},{t + HOUR:%R}", "date,time,kW", TIMES[::-1], KW[::-1]),
     "end at 24:00": stamped(lambda t: f"{t.date()} {t.hour + 1}:00"),
     "day to a row": by_day([f"{hour:02}:00" for hour in range(24)]),
     "day to a row, by ends": by_day([f"{(hour + 1) % 24}:00" for hour in range(24)]),

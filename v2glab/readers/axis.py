@@ -136,22 +136,17 @@ def read_axis(
     order = settle_dates([stamps], header, export, options, findings, lambda: _order_by_sequence(stamps))
     base, offset, labels = wall_times(stamps, order), stamps.offset, stamps.zone
     if axis.day_columns:
-        day = _day_times([_time_in(table.header[column]) for column in axis.day_columns], options)
-    elif axis.hour is not None or axis.period is not None:
-        day = _numbered_times(axis, table, cells, options, findings)
-        header = table.choices(axis.columns)
+        _report_unread(np.isnan(base), axis, table, cells, findings)
+        day = _day_times([_time_in(table.header[column]) for column in axis.day_columns], len(base), options)
+        each = np.repeat(np.arange(len(base)), len(axis.day_columns))
+        base, offset, labels = base[each], offset[each], labels[each]
     else:
-        lengths = (stamps.until - stamps.clock) % DAY_S
-        if axis.end:
-            lengths = wall_times(axis.end.read(table, cells, findings), order) - base
-            lengths = np.where(lengths < 0, lengths % DAY_S, lengths)
-        side = options.stamps or export.stamps
-        at_end = side == "end" if side else _marks_end(header) or bool(np.any(stamps.clock == DAY_S))
-        day = _TimesOfDay(-(base % 3600) * export.whole_hours, lengths, at_end and bool(np.isnan(lengths).all()))
-    _report_unread(np.isnan(base if axis.day_columns else base + day.seconds), axis, table, cells, findings)
-    if axis.day_columns:
-        day = day._replace(seconds=np.tile(day.seconds, len(base)), lengths=np.tile(day.lengths, len(base)))
-        base, offset, labels = (np.repeat(part, len(axis.day_columns)) for part in (base, offset, labels))
+        if axis.hour is None and axis.period is None:
+            ends = wall_times(axis.end.read(table, cells, findings), order) if axis.end else None
+            day = _stamped_times(stamps, base, ends, header, export, options)
+        else:
+            day = _numbered_times(axis, table, cells, options, findings)
+        _report_unread(np.isnan(base + day.seconds), axis, table, cells, findings)
     clock = clock_of(base + day.seconds, offset, labels, header, export, options, findings)
     yearless = isinstance(axis.moment.date, Calendar) and axis.moment.date.year is None
     if yearless and clock.zone:
@@ -161,6 +156,31 @@ def read_axis(
     layout = "a day to a row" if axis.day_columns else f"stamps at the {'end' if day.at_end else 'start'} of each step"
     findings.note(f"Time is in {table.choices(axis.columns)}, with {layout}.")
     return Times(clock, day.lengths, day.at_end, base if day.counted else None, yearless)
+
+
+def _stamped_times(
+    stamps: Stamps, wall: Floats, ends: Floats | None, header: str, export: Export, options: SeriesOptions
+) -> _TimesOfDay:
+    """What plain stamps leave open: their lengths, and whether they mark the ends of their steps."""
+    lengths = stamps.until - stamps.clock if ends is None else ends - wall
+    lengths = np.where(lengths < 0, lengths % DAY_S, lengths)
+    closing = _closing_midnights(wall)
+    side = options.stamps or export.stamps
+    at_end = side == "end" if side else _marks_end(header) or closing.any() or np.any(stamps.clock == DAY_S)
+    seconds = closing * float(DAY_S) - wall % 3600 * export.whole_hours
+    return _TimesOfDay(seconds, lengths, bool(at_end and np.isnan(lengths).all()))
+
+
+def _closing_midnights(wall: Floats) -> Bools:
+    """The stamps of 00:00 that stand for 24:00: in a file in order, they follow the late evening of their own date."""
+    changes = np.append(True, np.diff(wall) != 0)
+    distinct, run = wall[changes], np.cumsum(changes) - 1
+    trend = np.nansum(np.sign(np.diff(distinct)))
+    if abs(trend) < max(0.7 * len(distinct), 3):
+        return np.zeros(len(wall), dtype=bool)
+    earlier, later = np.append(np.nan, distinct[:-1]) - distinct, np.append(distinct[1:], np.nan) - distinct
+    earlier, later = (earlier, later) if trend > 0 else (later, earlier)
+    return ((distinct % DAY_S == 0) & (earlier >= 23 * 3600) & (earlier < DAY_S) & ~(later < DAY_S))[run]
 
 
 def _report_unread(unread: Bools, axis: Axis, table: Table, cells: Cells, findings: Findings) -> None:
@@ -188,17 +208,22 @@ def _order_by_sequence(stamps: Stamps) -> DateOrder | None:
     return None
 
 
-def _day_times(header: list[str], options: SeriesOptions) -> _TimesOfDay:
-    """The start of each column of a day to a row."""
-    if kind_of(header[0]) is not Kind.CLOCK:
+def _day_times(header: list[str], days: int, options: SeriesOptions) -> _TimesOfDay:
+    """The start of each cell of so many days, with a day to a row."""
+    counted = kind_of(header[0]) is not Kind.CLOCK
+    if counted:
         step = _period_length(len(header), "")
-        return _TimesOfDay(np.arange(len(header)) * step, np.full(len(header), step), counted=True)
-    times = read_stamps(np.array(header, dtype=object))
-    closes_day = times.clock[-1] % DAY_S == 0
-    seconds = np.append(times.clock[:-1], DAY_S) if closes_day else times.clock
-    step = np.median(np.diff(seconds))
-    at_end = np.isnan(times.until).all() and (options.stamps == "end" if options.stamps else closes_day)
-    return _TimesOfDay(seconds - step * at_end, np.full(len(header), step))
+        seconds = np.arange(len(header), dtype=float) * step
+    else:
+        times = read_stamps(np.array(header, dtype=object))
+        closes_day = times.clock[-1] % DAY_S == 0
+        seconds = np.append(times.clock[:-1], DAY_S) if closes_day else times.clock
+        step = float(np.median(np.diff(seconds)))
+        if not step > 0:
+            raise InputError(f"The columns named by times of day are not in order: {names.choices(header)}. Sort them.")
+        at_end = np.isnan(times.until).all() and (options.stamps == "end" if options.stamps else closes_day)
+        seconds = seconds - step * at_end
+    return _TimesOfDay(np.tile(seconds, days), np.full(len(header) * days, step), counted=counted)
 
 
 def _numbered_times(axis: Axis, table: Table, cells: Cells, options: SeriesOptions, findings: Findings) -> _TimesOfDay:
@@ -211,7 +236,7 @@ def _numbered_times(axis: Axis, table: Table, cells: Cells, options: SeriesOptio
     if hour is not None and minute is not None:
         return _TimesOfDay(hour * 3600 + minute * 60, unknown, at_end)
     if hour is not None and period is not None and np.nanmax(period) <= 12 and np.nanmin(period) == 1:
-        step = 3600 / np.nanmax(period)
+        step = 3600 / float(np.nanmax(period))
         return _TimesOfDay((hour - (np.nanmin(hour) > 0)) * 3600 + (period - 1) * step, np.full(len(hour), step))
     numbers, column = (hour, axis.hour) if period is None else (period, axis.period)
     assert numbers is not None

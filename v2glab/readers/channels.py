@@ -15,9 +15,9 @@ from v2glab.readers.moments import date_columns
 from v2glab.readers.options import Findings, Quantity, SeriesOptions, counted, quoted, setting
 from v2glab.readers.placing import Placed, place
 from v2glab.readers.recognised import Export, recognise
-from v2glab.readers.shapes import is_missing
+from v2glab.readers.shapes import are_missing
 from v2glab.readers.tables import Cells, Table
-from v2glab.readers.units import Kind, Unit, find_unit, settle_unit, single_unit
+from v2glab.readers.units import Dimension, Unit, find_unit, settle_unit, single_unit
 
 _TITLE_UNIT = re.compile(r"(?i)((units?|einheit|unité|enhet|eenheid) ?[:=] ?)?([^\W\d]{1,4} ?/ ?|[€$£]/)?[kmg]?wh?")
 
@@ -71,30 +71,25 @@ class ChannelReader:
         spare = [column for column in range(len(table.header)) if column not in taken]
         columns, left = list(axis.day_columns), self.options
         if not columns:
-            columns, left = choosing.value_columns(table, spare, self.quantity, export, self.options)
+            columns, left = choosing.value_columns(table, spare, self.quantity, export, self.options, self.findings)
         keys = choosing.key_columns(table, [column for column in spare if column not in columns])
-        unit_columns = table.named(names.UNIT, spare)[:1] + table.named(names.CURRENCY, spare)[:1]
-        cells = table.read([*axis.columns, *columns, *keys, *unit_columns], self.findings)
+        units = table.named(names.UNIT, spare)[:1] + table.named(names.CURRENCY, spare)[:1]
+        cells = table.read([*axis.columns, *columns, *keys, *units], self.findings)
         _refuse_overfull(cells)
         times = read_axis(axis, table, cells, export, self.options, self.findings)
         values, headers = self._values(table, cells, columns)
         a_row = max(len(axis.day_columns), 1)  # readings in a row
         if axis.day_columns:
             values, headers = values.reshape(-1, 1), {"value": headers[table.header[columns[0]]]}
-        stacked = choosing.stacked_channels(
-            table, cells, keys, (times.clock.wall - times.clock.before)[::a_row], export
-        )
-        if "" in stacked and not axis.day_columns:
-            choosing.named_by_user(table.header, [], left)  # a name that fits no column, and there are no channels
+        instants = (times.clock.wall - times.clock.before)[::a_row]
+        stacked = choosing.stacked_channels(table, cells, keys, instants, export)
+        if "" in stacked:  # one channel, so a name that is left must be that of a column or of the channel itself
+            choosing.named_by_user(list(dict.fromkeys([*table.header, *(cells[key][0] for key in keys)])), [], left)
         channels = []
-        for label in (
-            stacked if "" in stacked else choosing.choose_channels(list(stacked), self.quantity, left, self.findings)
-        ):
+        for label in choosing.choose_channels(list(stacked), self.quantity, left, self.findings):
             readings = np.add.outer(stacked[label] * a_row, np.arange(a_row)).ravel()
             placed = place(times.take(readings), values[readings], self.findings)
-            beside = [
-                single_unit(pd.unique(cells[column][stacked[label]]), table.header[column]) for column in unit_columns
-            ]
+            beside = [single_unit(pd.unique(cells[column][stacked[label]]), table.header[column]) for column in units]
             for (header, written), numbers in zip(headers.items(), values[readings].T, strict=True):
                 unit = self._stated_unit(header, [written, *beside, label], table, export)
                 name = label if label and len(headers) == 1 else f"{label} {header}".strip()
@@ -109,7 +104,7 @@ class ChannelReader:
             values[:, position], suffixes = table.numbers(cells[column], self.findings)
             written[header] = single_unit(suffixes, header) or header
             unread = np.isnan(values[:, position])
-            unread[unread] = [not is_missing(cell) for cell in cells[column][unread]]
+            unread[unread] = ~are_missing(cells[column][unread])
             if unread.any():
                 example = quoted(cells[column][unread][0])
                 fault = f"{quoted(header)} has no number in {cells.where(unread)} (the first is {example})"
@@ -135,7 +130,7 @@ class ChannelReader:
         self, name: str, placed: Placed, values: Floats, stated: Unit | None, yearless: bool = False
     ) -> Channel:
         """Readings in their unit to kW, or to main units of the currency per kWh."""
-        kinds: tuple[Kind, ...] = ("power", "energy") if self.quantity == "load" else ("price",)
+        kinds: tuple[Dimension, ...] = ("power", "energy") if self.quantity == "load" else ("price",)
         unit = settle_unit(self.options.unit, stated, kinds, name, self.findings)
         values = values[placed.rows] * unit.scale
         if unit.kind == "energy":

@@ -58,35 +58,42 @@ def _likely(candidates: Sequence[str], quantity: Quantity) -> list[str]:
     return list(filter(is_price if quantity == "prices" else is_load, candidates)) or list(candidates)
 
 
-def _is_label(name: str) -> bool:
-    return (names.LABEL(name) or names.BUS[0](name)) and not find_unit(name)
+def _labels(table: Table, columns: Sequence[int]) -> list[int]:
+    """The columns that are named like a label, and hold only whole numbers."""
+    named = table.named(lambda name: (names.LABEL(name) or names.BUS[0](name)) and not find_unit(name), columns)
+    return [column for column in named if re.fullmatch(r'[\d="]+', "".join(table.sample[column]))]
 
 
 def value_columns(
-    table: Table, spare: list[int], quantity: Quantity, export: Export, options: SeriesOptions
+    table: Table, spare: list[int], quantity: Quantity, export: Export, options: SeriesOptions, findings: Findings
 ) -> tuple[list[int], SeriesOptions]:
     """The columns of values, and the options that are left to choose among channels."""
-    calendar = (names.YEAR, names.MONTH, names.DAY, names.MINUTE, names.BARE_HOUR)
-    headers = {table.header[column]: table.kinds[column] for column in spare}
-    headers = {name: kind for name, kind in headers.items() if not any(part(name) for part in calendar)}
-    numeric = [name for name, kind in headers.items() if kind is Kind.NUMBER]
-    late = [name for name, kind in headers.items() if kind is Kind.EMPTY and not name.startswith("column ")]
-    measured = [name for name in numeric if not _is_label(name)] or numeric or list(filter(find_unit, late))
-    several = options.columns == "all" or bool(options.places)  # a bus whose readings begin late still counts
-    every = [name for name in headers if name in measured or (several and name in late and not names.QUALITY(name))]
-    of_channels = len(every) == 1 if options.columns == "all" else _names_no_column(table, options)
+    spare = table.named(lambda name: not names.CALENDAR(name), spare)
+    numeric = [column for column in spare if table.kinds[column] is Kind.NUMBER]
+    blank = [column for column in spare if table.kinds[column] is Kind.EMPTY]  # its readings may begin late
+    late = table.named(lambda name: not name.startswith("column ") and not names.QUALITY(name), blank)
+    measured = sorted(set(numeric) - set(_labels(table, numeric))) or numeric or table.named(_has_unit, late)
+    likely = _likely([table.header[column] for column in measured], quantity)
+    every = likely + [table.header[column] for column in late if column not in measured]
+    of_channels = len(likely) == 1 if options.columns == "all" else _names_no_column(table, options)
     if not (of_channels and key_columns(table, spare)) and (given := named_by_user(table.header, every, options)):
+        if options.columns == "all" and (others := table.named(lambda name: name not in given, numeric)):
+            findings.warn(f"Left out as labels or other quantities: {table.choices(others)}.")
         return [table.header.index(name) for name in given], replace(options, column=None, columns=None)
     if not measured:
         raise InputError(f"No column beside the time holds numbers. The columns are {table.choices()}.")
     if known := export.values(quantity).column:
         return [names.find_name(known, table.header, "column")], options
-    chosen = sole(_likely(measured, quantity), every, options)
+    chosen = sole(likely, every, options)
     if quantity == "load" and names.NOT_ACTIVE_POWER(chosen[0]) and not find_unit(chosen[0]):
         raise InputError(
             f"{quoted(chosen[0])} seems not to be active power or energy. If it is, name it as {setting('column')}."
         )
     return [table.header.index(name) for name in chosen], options
+
+
+def _has_unit(name: str) -> bool:
+    return find_unit(name) is not None
 
 
 def _names_no_column(table: Table, options: SeriesOptions) -> bool:
@@ -97,15 +104,16 @@ def _names_no_column(table: Table, options: SeriesOptions) -> bool:
 def key_columns(table: Table, spare: Sequence[int]) -> list[int]:
     """The columns that could tell one channel from another: texts first, and then numbers that are named as labels."""
     texts = [column for column in spare if table.kinds[column] is Kind.TEXT]
-    numbers = [column for column in table.named(_is_label, spare) if all(map(str.isdigit, table.sample[column]))]
-    return table.named(lambda name: not names.QUALITY(name) and not names.UNIT(name), texts + numbers)[:_MOST_KEYS]
+    return table.named(lambda name: not names.QUALITY(name) and not names.UNIT(name), texts + _labels(table, spare))[
+        :_MOST_KEYS
+    ]
 
 
 def stacked_channels(table: Table, cells: Cells, keys: list[int], times: Floats, export: Export) -> dict[str, Ints]:
     """The rows of each channel. Where times repeat, channels are told apart by the fewest `keys` that do so."""
     chosen = table.named(lambda name: name.lower() == export.channel_column.lower(), keys)
-    frame = pd.DataFrame({"time": times, **{key: pd.factorize(cells[key])[0] for key in chosen}})
-    repeats = frame.duplicated().sum()
+    frame = pd.DataFrame({key: pd.factorize(cells[key])[0] for key in chosen}, range(len(times))).assign(time=times)
+    repeats = frame.duplicated().sum() if keys else 0
     while 10 * repeats > len(frame):
         codes = {key: pd.factorize(cells[key])[0] for key in keys if key not in chosen}
         left = {
@@ -128,6 +136,8 @@ def stacked_channels(table: Table, cells: Cells, keys: list[int], times: Floats,
 
 def choose_channels(labels: list[str], quantity: Quantity, options: SeriesOptions, findings: Findings) -> list[str]:
     """The channels that the user named, or else the only one of consumption or of prices."""
+    if labels == [""]:
+        return labels
     if given := named_by_user(labels, labels, options):
         return given
     likely = _likely(labels, quantity)

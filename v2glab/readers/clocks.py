@@ -7,7 +7,7 @@ from datetime import datetime, timedelta, timezone, tzinfo
 import numpy as np
 import pandas as pd
 
-from v2glab.arrays import Bools, Floats, Texts
+from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.errors import InputError
 from v2glab.readers.names import words
 from v2glab.readers.options import Findings, TableOptions, quoted, setting
@@ -71,7 +71,9 @@ def header_zone(header: str) -> str | None:
     """The zone that a header such as ``MTU (CET/CEST)`` or ``time UTC+1`` names."""
     if offset := re.search(rf"(?=UTC|GMT){_OFFSET.pattern}", header, re.IGNORECASE):
         return offset[0].upper()
-    if place := re.search(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/[A-Za-z_/]+", header):
+    if place := re.search(
+        r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[A-Za-z_/-]+", header
+    ):
         return place[0]
     named = {zone for names, zone in _HEADER_ZONES.items() if re.search(rf"\b({names})\b", words(header))}
     if not named and re.search(r"^utc|utc$|gmt$", words(header)):
@@ -144,16 +146,21 @@ def set_clock(wall: Floats, offset: Floats, labels: Texts, zone: tzinfo | None) 
     """Tie wall-clock times to UTC by their own offset, or else their own zone label, or else the `zone`."""
     before, after = offset.copy(), offset.copy()
     open_rows = np.flatnonzero(np.isnan(offset) & ~np.isnan(wall))
-    codes, distinct = pd.factorize(labels[open_rows])
     used = None
-    for code, label in enumerate(distinct):
-        rows = open_rows[codes == code]
+    for label, positions in _positions(labels[open_rows]).items():
+        rows = open_rows[positions]
         own = _label_zone(label, wall[rows[0]], zone)
         if not own and not zone:
             raise InputError(f"The zone {quoted(label)} is unknown or has several meanings. Set {setting('timezone')}.")
         used = used if own else zone
         before[rows], after[rows] = wall_offsets(wall[rows], own or zone or timezone(timedelta()))
     return Clock(wall, before, after, used)
+
+
+def _positions(labels: Texts) -> dict[str, Ints]:
+    if len(distinct := set(labels.tolist())) < 2:
+        return dict.fromkeys(distinct, np.arange(len(labels)))
+    return dict(pd.Series(labels).groupby(labels).indices)
 
 
 def _label_zone(label: str, wall: float, zone: tzinfo | None) -> tzinfo | None:
@@ -163,9 +170,8 @@ def _label_zone(label: str, wall: float, zone: tzinfo | None) -> tzinfo | None:
         if zone and zone.tzname(moment) == label.upper():  # CST is also the time of China
             return timezone(zone.utcoffset(moment) or timedelta())
         return timezone(timedelta(hours=hours))
-    if "/" in label or _OFFSET.fullmatch(label):
-        return zone_named(label if label[-1:].isdigit() or not (label.islower() or label.isupper()) else label.title())
-    return None
+    named = label if _OFFSET.fullmatch(label) else header_zone(label.title() if label.islower() else label)
+    return zone_named(named) if named else None
 
 
 def choose_zone(header: str, market: str | None, options: TableOptions, findings: Findings) -> tzinfo:
@@ -194,6 +200,15 @@ def choose_zone(header: str, market: str | None, options: TableOptions, findings
 
 def _seasons(name: str) -> list[timedelta | None]:
     return [zone_named(name).utcoffset(datetime(2024, month, 1)) for month in (1, 7)]
+
+
+def instants(seconds: Floats) -> pd.DatetimeIndex:
+    """Unix seconds as stamps in UTC, to the millisecond."""
+    return (
+        pd.DatetimeIndex(np.round(seconds * 1000).astype(np.int64).astype("datetime64[ms]"))
+        .as_unit("ns")
+        .tz_localize("UTC")
+    )
 
 
 def written(seconds: float) -> str:

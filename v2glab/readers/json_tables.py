@@ -11,9 +11,6 @@ from v2glab.readers.sources import MAX_NESTING, Row, Source
 
 MAX_JSON_BYTES = 250_000_000
 
-_Found = tuple[int, Source]
-"""A table with its number of rows."""
-
 
 def is_json(start: str) -> bool:
     return bool(re.match(r'\{|\[\s*[\[{"\]\d]', start))
@@ -23,10 +20,10 @@ def json_tables(text: str) -> list[Source]:
     """Every table in a JSON document, or in JSON with a record on each line, the longest first."""
     if len(text) > MAX_JSON_BYTES:
         raise InputError(f"JSON is limited to {MAX_JSON_BYTES // 10**6} MB. Export a shorter period, or save as CSV.")
-    tables = sorted(_tables_in(_parse(text), [], 0), key=lambda table: -table[0])
+    tables = sorted(_tables_in(_parse(text), [], 0), key=lambda table: -table.size)
     if not tables:
         raise InputError("This JSON holds no table: no list of records, and no columns of equal length.")
-    return [source for _, source in tables[:20]]
+    return tables[:20]
 
 
 def _parse(text: str) -> Any:
@@ -52,7 +49,7 @@ def _check_depth(depth: int) -> None:
         raise InputError(f"The JSON is nested deeper than the limit of {MAX_NESTING} levels. Export a list of records.")
 
 
-def _tables_in(node: Any, titles: list[Row], depth: int) -> Iterator[_Found]:
+def _tables_in(node: Any, titles: list[Row], depth: int) -> Iterator[Source]:
     """The tables under a node. The plain values beside a table serve as its title lines."""
     _check_depth(depth)
     children: Iterable[Any] = ()
@@ -80,18 +77,18 @@ def _inner_lists(records: list[dict[str, Any]]) -> Iterator[list[Any]]:
         yield [item for record in records if isinstance(record.get(key), list) for item in record[key]]
 
 
-def _table(header: Iterable[Any] | None, size: int, rows: Callable[[], Iterable[Any]], titles: list[Row]) -> _Found:
+def _table(header: Iterable[Any] | None, size: int, rows: Callable[[], Iterable[Any]], titles: list[Row]) -> Source:
     def texts() -> Iterator[Row]:
         return ([cell if type(cell) is str and "\0" not in cell else _text(cell) for cell in row] for row in rows())
 
-    return size, Source(texts, "JSON", header=None if header is None else list(map(_text, header)), titles=titles)
+    return Source(texts, "JSON", size, header=None if header is None else list(map(_text, header)), titles=titles)
 
 
 def _text(value: Any) -> str:
     return "" if value is None or isinstance(value, dict | list) else str(value).replace("\0", "")
 
 
-def _keyed_table(node: dict[str, Any], titles: list[Row]) -> Iterator[_Found]:
+def _keyed_table(node: dict[str, Any], titles: list[Row]) -> Iterator[Source]:
     """The tables that pandas and web services write as objects: split, by column, by row, or from time to value."""
     lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
     flat = {key: value for key, value in lists.items() if not isinstance(value[0], dict | list)}
@@ -119,7 +116,7 @@ def _counts(node: dict[str, Any]) -> bool:
     return all(key[:1].isdigit() for key in islice(node, 10))
 
 
-def _records(records: list[dict[str, Any]], titles: list[Row], depth: int) -> _Found:
+def _records(records: list[dict[str, Any]], titles: list[Row], depth: int) -> Source:
     """A list of objects, with the fields of nested objects named ``outer.inner``."""
     layouts = {tuple(record): record for record in records}
     examples = [*records[:100], *islice(layouts.values(), 1000)]

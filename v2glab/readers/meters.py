@@ -25,7 +25,7 @@ _ESPI_FLOWS = {"1": "delivered", "4": "net", "19": "received"}
 
 @dataclass(frozen=True)
 class MeterChannel:
-    """One register's readings over intervals in Unix seconds. The unit is None for other than active power or energy."""
+    """One register's readings over intervals in Unix seconds. Only active power and energy have a unit."""
 
     starts: Floats
     ends: Floats

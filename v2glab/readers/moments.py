@@ -13,6 +13,7 @@ from v2glab.readers import names
 from v2glab.readers.clocks import Clock, choose_zone, header_zone, set_clock, zone_named
 from v2glab.readers.options import DateOrder, Findings, TableOptions, setting
 from v2glab.readers.recognised import Export
+from v2glab.readers.shapes import are_missing
 from v2glab.readers.stamps import DAY_S, Stamps, UnsettledDatesError, doubtful_date, proven_order, read_stamps
 from v2glab.readers.tables import Cells, Kind, Table, first
 from v2glab.readers.units import find_unit
@@ -60,7 +61,10 @@ class Moment:
             day = np.where(np.isnan(times.clock), np.nan, stamps.day)
             stamps = replace(times, year=stamps.year, month=stamps.month, day=day, loose=stamps.loose)
         if self.zone is not None:
-            stamps = replace(stamps, zone=np.where(stamps.zone == "", cells[self.zone], stamps.zone))
+            stamps = replace(
+                stamps,
+                zone=np.where((stamps.zone == "") & ~are_missing(cells[self.zone]), cells[self.zone], stamps.zone),
+            )
         return stamps
 
 
@@ -97,7 +101,8 @@ def date_columns(table: Table) -> list[int]:
         return [column for column in columns if np.mean(_is_recent(sample_stamps(table, column))) > 0.5]
 
     numeric = table.of_kind(Kind.NUMBER)
-    return sorted(table.of_kind(Kind.DATE) + dated(table.named(speaks_of_time, numeric))) or dated(numeric[:2])[:1]
+    named = sorted(table.of_kind(Kind.DATE) + dated(table.named(speaks_of_time, numeric)))
+    return named or dated(table.named(lambda name: not names.LOAD(name) and not find_unit(name), numeric[:2]))[:1]
 
 
 def _is_recent(stamps: Stamps) -> Bools:
@@ -187,7 +192,7 @@ def settle_dates(
 
 def _is_year_first(columns: Sequence[Stamps]) -> bool:
     """Dates such as 24-01-15 and 24-01-16 lie a day apart with the year first, and a year apart with it last."""
-    short = [stamps for stamps in columns if np.any((stamps.year < 100) & (stamps.loose != ""))]
+    short = [stamps for stamps in columns if np.any((stamps.year < 100) & (stamps.loose > 0))]
     if not short:
         return False
     ahead, behind = (

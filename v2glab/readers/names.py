@@ -74,7 +74,7 @@ TIME = vocabulary(
     r"|hour|month|period|interval|epoch|unix\w*|utc|mtu|start\w*|end|from|to|von|bis|fra|til|van|tot|arrival|departure"
 )
 START = vocabulary(
-    rf"(?:\w*start(?:ed|ing|et)?|begin(?:n|ning)?|anfang|from|von|ab|fra|fran|van|vanaf|od|debut|inicio|inizio|desde"
+    rf"(?:\w*start(?:ed|ing|et)?|(?:lade)?begin(?:n|ning)?|anfang|from|von|ab|fra|fran|van|vanaf|od|debut|inicio|inizio|desde"
     rf"|dal|alku\w*|aloitus\w*|poczatek|rozpoczeci\w*|created|opened){_WHEN}"
 )
 END = vocabulary(
@@ -89,7 +89,7 @@ MONTH = vocabulary("month|mo|monat|mois|mes|mese|maand|maned|manad", whole=True)
 DAY = vocabulary("day|dy|dayofmonth|tag|jour|dia|giorno|dag", whole=True)
 MINUTE = vocabulary("minutes?|min|minuto|minuut", whole=True)
 HOUR = vocabulary(r"hour(?: ending| beginning)?|hr|he|stunde|heure|hora|ora|uur|timme|godzina|tunti")
-BARE_HOUR = vocabulary("hour|stunde|heure|hora", whole=True)
+CALENDAR = vocabulary("year|month|day|hour|minute|weekday|week|jahr|monat|tag|stunde|heure|hora", whole=True)
 TIME_OF_DAY = vocabulary(r"(?:start|end|stop)?(?:time|(?:uhr)?zeit|tijd|tid|heure|hora|ora)|hhmm", whole=True)
 PERIOD = vocabulary(r"(?:settlement|trading)? (?:period[eo]?|interval)|sp|slot|half hour|quarter|ptu|isp|viertelstunde")
 TOTAL = vocabulary(
@@ -113,27 +113,30 @@ EXPORT = vocabulary(
     r"|received|reverse|vertida|pv|solar"
 )
 NOT_ACTIVE_POWER = vocabulary(
-    r"reactive?|reactief|reaktiv\w*|blind\w*|apparent|schein\w*|[km]?varh?|[km]?vah?|power factor|pf|cos phi|voltage|volts?"
+    r"reactive?|reactief|reaktiv\w*|blind\w*|apparent|schein\w*|[km]?varh?|[km]?vah?"
+    r"|power factor|pf|cos phi|voltage|volts?"
     r"|weather|humidity|albedo|spannung|current|amps?|frequency|hz|temp\w*|irradiance|wind speed|costs?|kosten|soc|pu"
 )
 LABEL = vocabulary(
     r"id|nmi|mprn|mpan|ean|prm|serial|number|nr|no|code|status|quality|flag|version|account|postcode|customer|index"
-    r"|weekday|week|duration|unnamed|column 1"
+    r"|duration|length|interval|period|unnamed|column 1"
 )
 QUALITY = vocabulary(r"\w*status|quality|kvalitet|flag|estimated|notes?|comments?")
 REGISTER = vocabulary(r"cumul\w*|\w*zahlerstand|meterstand|malerstand|meter reading|register|index|counter|odometer")
 
 # Charging sessions
 PLUG_IN = vocabulary(
-    rf"(?:arriv\w*|plug(?:ged)? in|connect(?:ed|ion)?|connection start|ankunft\w*|aankomst\w*|ankomst\w*|llegada"
+    rf"(?:arriv\w*|arr|check in|plug(?:ged)? in|connect(?:ed|ion)?|connection start|ankunft\w*|aankomst\w*|ankomst\w*|llegada"
     rf"|eingesteckt|angesteckt|tilkoblet|branchement|park(?:ing)? start){_WHEN}"
 )
 PLUG_OUT = vocabulary(
-    rf"(?:depart\w*|plug(?:ged)? out|unplug(?:ged)?|disconnect(?:ed|ion)?|connection end|abfahrt\w*|vertrek\w*|avreise\w*"
+    rf"(?:depart\w*|dep|check out|plug(?:ged)? out|unplug(?:ged)?|disconnect(?:ed|ion)?|connection end"
+    rf"|abfahrt\w*|vertrek\w*|avreise\w*"
     rf"|salida|partenza|ausgesteckt|abgesteckt|frakoblet|debranchement|leave|park(?:ing)? end){_WHEN}"
 )
 CHARGING = vocabulary(
-    r"(?:done|end|start|stop)? charg(?:e|ing)(?:end|start|stop|time|duration|done|complete)\w*|(?:done|end|stop)? charg(?:e|ing)"
+    r"(?:done|end|start|stop)? charg(?:e|ing)(?:end|start|stop|time|duration|done|complete)\w*"
+    r"|(?:done|end|stop)? charg(?:e|ing)"
     r"|charged|full|lade(?:ende|dauer|zeit|tid|beginn|start)|laad(?:tijd|duur)|ladd(?:nings)?tid|carga|ricarica|active"
     r"|power end"
 )
@@ -151,7 +154,8 @@ ENERGY = vocabulary(
     r"|lademenge|geladen|volume|charged|delivered|kulutus"
 )
 NOT_DELIVERED = vocabulary(
-    r"capacity|kapazitat|battery size|request\w*|meter|zahler\w*|discharged?|export\w*|cost|price|fee|rate|tariff|per|preis"
+    r"capacity|kapazitat|battery size|request\w*|meter|zahler\w*|discharged?|export\w*"
+    r"|cost|price|fee|rate|tariff|per|preis"
     r"|green|solar|saved|savings|max|limit|type|source|start|stop|end"
 )
 METER = vocabulary(r"meter(?:start|stop|end)?|zahlerstand|meterstand")
@@ -170,7 +174,8 @@ SESSION_ID = (
 STATION = (
     vocabulary(
         rf"(?:charg(?:e|ing))?(?:station|point|box|charger|evse|cp|wallbox|device){_ID}?(?:name)?"
-        rf"|(?:lade(?:punkt|station|saule|boks|r)|laad(?:paal|punt)|ladd(?:are|punkt)|borne|stazione|colonnina|estacion|pointdecharge|cargador){_ID}?",
+        rf"|(?:lade(?:punkt|station|saule|boks|r)|laad(?:paal|punt)|ladd(?:are|punkt)"
+        rf"|borne|stazione|colonnina|estacion|pointdecharge|cargador){_ID}?",
         whole=True,
     ),
     vocabulary(rf"(?:garage|space|site|location|standort|locatie){_ID}?(?:name)?|serial{_ID}?", whole=True),

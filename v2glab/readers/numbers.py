@@ -89,7 +89,7 @@ def read_numbers(cells: Texts, marks: Marks, findings: Findings) -> tuple[Floats
         if chosen == "." and re.fullmatch(r"-?[\d.]+", first):
             values[rows] = cells[rows].astype(float)
         else:
-            plain = "\0".join([cell[form.span] for cell in cells[rows]]).translate(_PLAIN[chosen])
+            plain = "\0".join([cell[form.span] for cell in cells[rows].tolist()]).translate(_PLAIN[chosen])
             values[rows] = form.sign * np.array(plain.split("\0"), dtype=object).astype(float)
     values[np.isinf(values)] = np.nan
     return values, {form.suffix for form, _ in groups if form.suffix}
@@ -101,7 +101,7 @@ def _settle_mark(cells: Texts, groups: list[tuple[NumberForm, Ints]], marks: Mar
     doubtful = [digits for form, digits in examples if len(form.marks) == 2 and re.search("[.,]", digits)]
     if not doubtful:
         return "."
-    proven = proven_marks(min(cells[rows]) for _, rows in groups)  # the least of a shape has any leading zero
+    proven = proven_marks(min(cells[rows].tolist()) for _, rows in groups)  # the least of a shape has any leading zero
     written = set(re.findall("[.,]", "".join(doubtful)))
     if len(proven) == 1:
         return proven.pop()

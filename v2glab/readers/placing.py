@@ -92,14 +92,15 @@ def _counted_clock(times: Times) -> Clock:
 
 
 def _offsets(clock: Clock, filled: Bools, findings: Findings) -> tuple[Floats, Bools]:
-    """Each reading's offset from UTC, and whether it is kept. Of two equal stamps in a doubled hour, the first is earlier."""
+    """Each reading's offset from UTC, and whether it is kept. A doubled hour's stamps are taken in their order."""
     doubled, stray = np.flatnonzero(clock.doubled), clock.skipped & filled
     again = doubled[pd.Series(doubled).groupby(clock.wall[doubled]).cumcount().to_numpy() % 2 == 1]
     if stray.any() and clock.zone and not len(again):
         standard = standard_offset(clock.zone, clock.wall[0])
         findings.warn(
-            f"The file has a reading at {written(clock.wall[stray][0])}, a time that {clock.zone} skips, and doubles no "
-            f"hour. It is taken to keep standard time all year. To confirm, set {setting('timezone', offset_name(standard))}."
+            f"The file has a reading at {written(clock.wall[stray][0])}, a time that {clock.zone} skips, and "
+            "doubles no hour. It is taken to keep standard time all year. "
+            f"To confirm, set {setting('timezone', offset_name(standard))}."
         )
         return np.full(len(clock.wall), standard), np.ones(len(clock.wall), bool)
     if stray.any():
@@ -111,8 +112,9 @@ def _offsets(clock: Clock, filled: Bools, findings: Findings) -> tuple[Floats, B
         findings.note("Where the clock goes back, the doubled hour is read in the order of the rows.")
     elif len(doubled) and clock.wall[doubled[-1]] + 3600 < clock.wall.max():
         findings.warn(
-            f"The clock of {clock.zone} goes back at {written(clock.wall[doubled[0]])}, but the file does not double that "
-            f"hour. If it keeps standard time all year, set {setting('timezone', offset_name(clock.after[doubled[0]]))}."
+            f"The clock of {clock.zone} goes back at {written(clock.wall[doubled[0]])}, but the file "
+            "does not double that hour. If it keeps standard time all year, "
+            f"set {setting('timezone', offset_name(clock.after[doubled[0]]))}."
         )
     offsets = clock.before.copy()
     offsets[again] = clock.after[again]

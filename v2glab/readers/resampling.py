@@ -8,7 +8,7 @@ import pandas as pd
 
 from v2glab.arrays import Bools, Floats
 from v2glab.errors import InputError
-from v2glab.readers.clocks import offset_name, standard_offset, utc_offsets, written
+from v2glab.readers.clocks import instants, offset_name, standard_offset, utc_offsets, written
 from v2glab.readers.options import Findings, counted, quoted, setting
 from v2glab.readers.stamps import DAY_S
 from v2glab.timeline import Timeline, find_zone
@@ -47,7 +47,7 @@ class Track:
 
     def stamp(self, instant: float) -> str:
         """An instant on the file's own clock, for messages."""
-        offset = self.offsets[min(np.searchsorted(self.starts, instant), len(self.starts) - 1)]
+        offset = self.offsets[min(int(np.searchsorted(self.starts, instant)), len(self.starts) - 1)]
         return written(instant + offset)[5:] if self.yearless else f"{written(instant + offset)} {offset_name(offset)}"
 
 
@@ -83,8 +83,8 @@ def _check_cover(subject: str, track: Track, starts: Floats, timeline: Timeline,
             "" if align or track.yearless else ", or set align = true to move the series by season, weekday and clock"
         )
         raise InputError(
-            f"{subject} runs from {track.stamp(track.starts[0])} to {track.stamp(track.ends[-1])}, which does not cover "
-            f"the study's {timeline.hours / 24:.4g} days from {timeline.stamp(0)} ({timeline.timezone}). "
+            f"{subject} runs from {track.stamp(track.starts[0])} to {track.stamp(track.ends[-1])}, which does not "
+            f"cover the study's {timeline.hours / 24:.4g} days from {timeline.stamp(0)} ({timeline.timezone}). "
             f"Change the study's start or days{offer}."
         )
 
@@ -133,7 +133,7 @@ def _means(track: Track, starts: Floats, step_s: float) -> Floats:
 def _in_typical_year(starts: Floats, track: Track, timeline: Timeline, align: bool, findings: Findings) -> Floats:
     """The instants of a series with no year that have the steps' month, day and standard time."""
     offset = standard_offset(find_zone(timeline.timezone), starts[0]) if align else track.offsets[0]
-    local = pd.to_datetime(starts + offset, unit="s")
+    local = instants(starts + offset)
     year = pd.Timestamp(track.starts[0] + track.offsets[0], unit="s").to_period("Y")
     day = local.dayofyear.to_numpy() - 1
     day = day + (day >= 59) * (int(year.is_leap_year) - local.is_leap_year.astype(int))  # day 59 is 29 February
@@ -150,12 +150,12 @@ def _aligned(starts: Floats, tracks: list[Track], timeline: Timeline, max_gap_h:
         offsets = utc_offsets(track.starts, zone)
     file_wall = np.maximum.accumulate(track.starts + offsets)
 
-    def instants(wall: Floats) -> Floats:
+    def in_file(wall: Floats) -> Floats:
         return wall - offsets[np.minimum(np.searchsorted(file_wall, wall), len(offsets) - 1)]
 
     days = np.arange(file_wall[0] // DAY_S, file_wall[-1] // DAY_S + 1)
     days = days[
-        np.all([_is_whole(t, instants(days * DAY_S), instants((days + 1) * DAY_S), max_gap_h) for t in tracks], axis=0)
+        np.all([_is_whole(t, in_file(days * DAY_S), in_file((days + 1) * DAY_S), max_gap_h) for t in tracks], axis=0)
     ]
     if not len(days):
         raise InputError(
@@ -168,7 +168,7 @@ def _aligned(starts: Floats, tracks: list[Track], timeline: Timeline, max_gap_h:
     _report_alignment(wanted, chosen, findings)
     shift = (chosen - wanted)[position] * DAY_S
     same = (shift == 0) & (offsets[np.minimum(np.searchsorted(track.starts, starts), len(offsets) - 1)] == own_offsets)
-    return np.where(same, starts, instants(starts + own_offsets + shift))
+    return np.where(same, starts, in_file(starts + own_offsets + shift))
 
 
 def _is_whole(track: Track, starts: Floats, ends: Floats, max_gap_h: float) -> Bools:

@@ -13,7 +13,7 @@ from v2glab.errors import InputError
 from v2glab.readers import names
 from v2glab.readers.channels import Channel, ChannelReader
 from v2glab.readers.choosing import without_unit
-from v2glab.readers.clocks import utc_offsets, zone_named
+from v2glab.readers.clocks import instants, utc_offsets, zone_named
 from v2glab.readers.opening import name_files, naming, read_each
 from v2glab.readers.options import Findings, Quantity, SeriesOptions, counted, quoted, setting
 from v2glab.readers.resampling import MAX_GAP_H, Track, hours_text, resample
@@ -54,7 +54,7 @@ class Series:
     @property
     def frame(self) -> pd.DataFrame:
         """The readings by the start of their step in UTC, with NaN where a column has none."""
-        columns = [pd.Series(track.values, pd.to_datetime(track.starts, unit="s", utc=True)) for track in self.tracks]
+        columns = [pd.Series(track.values, instants(track.starts)) for track in self.tracks]
         return pd.concat(columns, axis=1, keys=self.columns).sort_index()
 
     @property
@@ -174,7 +174,8 @@ def _report_repeats(repeats: int, conflicts: Floats, track: Track, findings: Fin
     if not len(conflicts):
         findings.warn(f"Left out: {counted(repeats, 'duplicate reading')}, equal in time and value to another.")
         return
-    fault = f"There are different values for the same time in {counted(len(conflicts), 'case')}, first at {track.stamp(conflicts[0])}."
+    cases, when = counted(len(conflicts), "case"), track.stamp(conflicts[0])
+    fault = f"There are different values for the same time in {cases}, first at {when}."
     if len(conflicts) > max(len(track.starts) / 10, 3600 / track.step_s):
         raise InputError(
             f"{fault} These duplicates look like several series, or like times without their hour or AM and PM. "
@@ -188,7 +189,7 @@ def _report_repeats(repeats: int, conflicts: Floats, track: Track, findings: Fin
 def _report_gaps(tracks: dict[str, Track], findings: Findings) -> None:
     missing_h = {name: float(np.sum(track.gaps[1] - track.gaps[0])) / 3600 for name, track in tracks.items()}
     worst = max(missing_h, key=missing_h.__getitem__)
-    track, others = tracks[worst], np.count_nonzero(list(missing_h.values())) - 1
+    track, others = tracks[worst], sum(map(bool, missing_h.values())) - 1
     starts, lengths = track.gaps[0], track.gaps[1] - track.gaps[0]
     if len(starts):
         findings.note(
@@ -221,6 +222,6 @@ def _report_implausible(tracks: dict[str, Track], quantity: Quantity, currency: 
     first, last = (track.starts + track.offsets)[[0, -1]] % DAY_S
     if first == track.step_s and last == 0:
         findings.warn(
-            f"The first step starts just after midnight and the last at midnight, as when stamps mark the end of a step. "
+            "The first step starts just after midnight and the last at midnight, as when stamps mark their ends. "
             f"If they do, set {setting('stamps', 'end')}."
         )

@@ -174,7 +174,8 @@ def _energy_columns(table: Table, others: list[int], export: Export, options: Se
     delivered = table.named(lambda name: not names.NOT_DELIVERED(name) and not names.CAPACITY(name), numeric)
     in_unit = table.named(lambda name: bool((unit := find_unit(name)) and unit.kind == "energy"), delivered)
     by_name = table.named(lambda name: names.ENERGY(name) and not find_unit(name) and not _is_span(name), delivered)
-    candidates = in_unit or by_name
+    asked = table.named(lambda name: names.WISHED(name) and names.ENERGY(name) and not names.SOC(name), numeric)
+    candidates = in_unit or by_name or asked
     candidates = [column for column in candidates if table.kinds[column] is Kind.NUMBER] or candidates
     if len(candidates) == 1:
         return {"energy": candidates[0], **battery}

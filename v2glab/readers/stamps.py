@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.errors import InputError
@@ -15,7 +16,10 @@ from v2glab.readers.options import DateOrder, quoted, setting
 from v2glab.readers.shapes import LONGEST, by_shape
 
 DAY_S = 86_400
-YEARS = (1900, 2200)
+_YEARS = (1900, 2200)
+_MONTH_STARTS = (
+    np.arange(f"{_YEARS[0]}-01", f"{_YEARS[1]}-02", dtype="datetime64[M]").astype("datetime64[D]").astype(int)
+)
 _EXCEL_DAY_OF_1970 = 25_569
 
 _MONTHS = (
@@ -81,25 +85,25 @@ class Stamps:
     offset: Floats
     zone: Texts
     """A zone's name or abbreviation, or the empty text."""
-    loose: Texts
-    """The separator of a date whose day and month may be the other way round, or the empty text."""
+    loose: NDArray[np.uint8]
+    """The character code of the separator, where day and month may be the other way round; else 0."""
 
     @classmethod
     def blank(cls, size: int) -> "Stamps":
         year, month, day, clock, until, offset = (np.full(size, np.nan) for _ in range(6))
-        return cls(year, month, day, clock, until, offset, np.full(size, "", object), np.full(size, "", object))
+        return cls(year, month, day, clock, until, offset, np.full(size, "", object), np.zeros(size, np.uint8))
 
     def midnight(self, order: DateOrder = "day-first") -> Floats:
         """The start of each date, in seconds since 1970. NaN for a date that no calendar has."""
-        year, month, day, loose = self.year, self.month, self.day, self.loose != ""
+        year, month, day, loose = self.year, self.month, self.day, self.loose > 0
         if order == "month-first":
             month, day = np.where(loose, day, month), np.where(loose, month, day)
         elif order == "year-first":
             year, day = np.where(loose, day, year), np.where(loose, year, day)
         year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        valid = (year > YEARS[0]) & (year < YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1)
-        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-        first, following = (start.astype("datetime64[D]").astype(np.int64) for start in (months, months + 1))
+        valid = (year > _YEARS[0]) & (year < _YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1)
+        months = np.where(valid, (year - _YEARS[0]) * 12 + month - 1, 0).astype(np.int64)
+        first, following = _MONTH_STARTS[months], _MONTH_STARTS[months + 1]
         return np.where(valid & (day <= following - first), (first + day - 1) * DAY_S, np.nan)
 
 
@@ -140,7 +144,7 @@ def _is_packed(shape: str, cell: str) -> bool:
 def _fill(stamps: Stamps, rows: Ints, cells: Texts, match: re.Match[str]) -> None:
     """Read cells of one shape, whose digits stand in the same places."""
     parts = {name: text for name, text in match.groupdict().items() if text}
-    digits = np.frombuffer("".join(cells).encode("ascii", "replace"), np.uint8).reshape(len(cells), -1)
+    digits = np.frombuffer("".join(cells.tolist()).encode("ascii", "replace"), np.uint8).reshape(len(cells), -1)
 
     def number(name: str) -> Floats:
         start, end = match.span(name) if name in parts else (0, 0)
@@ -149,7 +153,7 @@ def _fill(stamps: Stamps, rows: Ints, cells: Texts, match: re.Match[str]) -> Non
     if "day" in parts:
         stamps.year[rows], stamps.day[rows] = number("year"), number("day")
         stamps.month[rows] = _month(parts["name"]) if "name" in parts else number("month")
-        stamps.loose[rows] = parts.get("loose", "")
+        stamps.loose[rows] = ord(parts.get("loose", "\0"))
     if "hour" in parts:
         second = number("second") + number("fraction") / 10 ** len(parts.get("fraction", ""))
         stamps.clock[rows] = _time_of_day(number("hour"), number("minute"), second, parts.get("half"))
@@ -214,6 +218,6 @@ def doubtful_date(columns: Sequence[Stamps]) -> str | None:
 
 
 def _examples(stamps: Stamps, among: Bools) -> list[str]:
-    rows = np.flatnonzero(among & (stamps.loose != "") & ~np.isnan(stamps.day))[:1]
+    rows = np.flatnonzero(among & (stamps.loose > 0) & ~np.isnan(stamps.day))[:1]
     parts = (stamps.day, stamps.month, stamps.year)
-    return [quoted(stamps.loose[row].join(f"{part[row]:02.0f}" for part in parts)) for row in rows]
+    return [quoted(chr(stamps.loose[row]).join(f"{part[row]:02.0f}" for part in parts)) for row in rows]

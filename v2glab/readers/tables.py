@@ -1,6 +1,7 @@
 """The table within rows of text: its header, the kind of each column, and the cells of the columns wanted."""
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,6 @@ from itertools import islice
 from operator import itemgetter
 
 import numpy as np
-import pandas as pd
 
 from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.errors import InputError, listing
@@ -22,10 +22,11 @@ from v2glab.readers.stamps import stamp_form
 
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 5_000
+MAX_CELLS_READ = 40_000_000
 
 _SAMPLE_ROWS = 600
 _SAMPLE_CELLS = 60_000
-_BATCH_CELLS = 100_000
+_BATCH_CELLS = 10_000
 _has_digit = re.compile(r"\d").search
 _UNIT_CELL = re.compile(r"[\[(].*[\])]|(?:\S{1,4}/)?[kmg]?(?:wh?|va[rh]*)|[-dmyjthms./: ]{5,}|utc|%|-", re.IGNORECASE)
 
@@ -94,6 +95,7 @@ class Table:
             )
         self.sample: list[Row] = list(zip(*body, strict=True))
         self.kinds = _column_kinds([[kind_of(cell) for cell in row] for row in body])
+        self._anchor = (self.of_kind(Kind.DATE) or self.of_kind(Kind.NUMBER) or [0])[0]  # filled in every row of data
         proven = proven_marks(cell for column in self.of_kind(Kind.NUMBER) for cell in self.sample[column])
         given = {"point": ".", "comma": ",", None: None}[options.decimal]
         self._marks = Marks(given, proven.pop() if len(proven) == 1 else None, source.usual_mark)
@@ -115,54 +117,73 @@ class Table:
         return read_numbers(cells, self._marks, findings)
 
     def read(self, columns: Iterable[int], findings: Findings) -> Cells:
-        """Walk the whole source once, and keep these columns of its rows of data."""
-        wanted = sorted(set(columns))
-        pick = itemgetter(*wanted, wanted[0])  # a tuple even for one column
-        numbers: list[int] = []
-        overfull: list[int] = []
-        parts: list[list[Texts]] = []
-        rows = self._data_rows(numbers, overfull, findings)
-        while batch := list(map(pick, islice(rows, max(_BATCH_CELLS // len(wanted), 1)))):
-            parts.append([_trimmed(column) for column in zip(*batch, strict=True)][:-1])
-            if len(numbers) > MAX_ROWS:
-                raise InputError(f"The table has more than the limit of {MAX_ROWS:,} rows. Export a shorter period.")
-        if not parts:
-            raise InputError("There are no rows of data under the header. Export the file again.")
-        whole = {column: np.concatenate(part) for column, part in zip(wanted, zip(*parts, strict=True), strict=True)}
-        return Cells(whole, np.array(numbers), np.isin(numbers, overfull))
-
-    def _data_rows(self, numbers: list[int], overfull: list[int], findings: Findings) -> Iterator[Row]:
-        """Rows at the header's width, less empty ones, repeated headers, totals and remarks."""
-        width, anchor = len(self.header), (self.of_kind(Kind.DATE) or self.of_kind(Kind.NUMBER) or [0])[0]
+        """Walk the whole source, for the only time, and keep these columns of its rows of data."""
+        parts: dict[int, list[Texts]] = {column: [] for column in columns}
+        if self.source.size > MAX_ROWS or self.source.size * len(parts) > MAX_CELLS_READ:
+            raise InputError(
+                f"The table has {self.source.size:,} rows, and {len(parts):,} columns to read. The limit is "
+                f"{MAX_ROWS:,} rows and {MAX_CELLS_READ:,} cells. Export a shorter period."
+            )
+        numbers: list[Ints] = []
         remarks: list[int] = []
-        above: Row = ()
-        last: Row = ()
-        for number, row in enumerate(islice(self.source.rows(), self._skip, None), self._skip + 1):
-            above, last = last, row
-            if len(row) != width or not row[anchor][:1].isdigit():
-                if not "".join(row).strip():
-                    continue
-                if self._is_remark(row, anchor):
-                    remarks.append(number)
-                    continue
-                overfull += [number] if "".join(row[width:]).strip() else []
-                row = [*row[:width], *[""] * (width - len(row))]
-            numbers.append(number)
-            yield row
-        if self.source.may_be_cut and len(last) < min(len(above), width) and numbers:
-            stub = numbers[-1] == number - 1 and _begins_alike(last, above)
-            if numbers[-1] == number or stub:
-                raise InputError(
-                    f"The file is cut short in the middle of row {number:,}. Export it again, or delete that row."
-                )
+        overfull: list[int] = []
+        rows, walked = islice(self.source.rows(), self._skip, None), self._skip
+        ending: list[Row] = []
+        while batch := list(islice(rows, max(_BATCH_CELLS // len(self.header), 200))):
+            data, numbered = self._sift(batch, walked + 1, remarks, overfull)
+            walked, ending = walked + len(batch), [*ending, *batch[-2:]][-2:]
+            numbers.append(numbered)
+            for column, part in parts.items():
+                part.append(_trimmed(map(itemgetter(column), data)))
+        self.source.release()
+        if not sum(map(len, numbers)):
+            raise InputError("There are no rows of data under the header. Export the file again.")
+        if self.source.may_be_cut and len(ending) == 2 and self._is_cut(ending[0], ending[1], walked in remarks[-1:]):
+            raise InputError(
+                f"The file is cut short in the middle of row {walked:,}. Export it again, or delete that row."
+            )
         if remarks:
             findings.note(f"Left out as totals, remarks or repeated headers: {row_listing(remarks)}.")
+        kept = np.concatenate(numbers)
+        return Cells({column: np.concatenate(part) for column, part in parts.items()}, kept, np.isin(kept, overfull))
 
-    def _is_remark(self, row: Row, anchor: int) -> bool:
+    def _sift(self, batch: list[Row], start: int, remarks: list[int], overfull: list[int]) -> tuple[list[Row], Ints]:
+        """The rows of data at the header's width, and their numbers. Those of odd rows are added to the two lists."""
+        width, anchor = len(self.header), self._anchor
+        if set(map(len, batch)) == {width}:
+            shapes = set(shape_of("\0".join(map(itemgetter(anchor), batch))).split("\0"))
+            if all(kind_of(shape.strip()) is self.kinds[anchor] is not Kind.EMPTY for shape in shapes):
+                return batch, np.arange(start, start + len(batch))
+        data: dict[int, Row] = {}
+        for number, row in enumerate(batch, start):
+            if len(row) == width and row[anchor][:1].isdigit():
+                data[number] = row
+            elif not "".join(row).strip():
+                continue
+            elif self._is_remark(row):
+                remarks.append(number)
+            else:
+                data[number] = [*row[:width], *[""] * (width - len(row))]
+                overfull += [number] if "".join(row[width:]).strip() else []
+        return list(data.values()), np.array(list(data), dtype=np.int64)
+
+    def _is_cut(self, above: Row, last: Row, is_remark: bool) -> bool:
+        """Whether a last row with no line end is only the beginning of a row like the one above it."""
+        if len(last) >= min(len(above), len(self.header)) or not "".join(last).strip():
+            return False
+        return not is_remark or (_begins_alike(last, above) and not self._is_remark(above))
+
+    def _is_remark(self, row: Row) -> bool:
+        anchor = self._anchor
         if anchor < len(row) and kind_of(row[anchor].strip()) is self.kinds[anchor]:
             return False
         filled = [cell.strip() for cell in row if cell.strip()]
-        if filled == [name for name in self._names if name] or names.TOTAL(filled[0]) or filled[0].startswith("#"):
+        if (
+            not filled
+            or filled == [name for name in self._names if name]
+            or names.TOTAL(filled[0])
+            or filled[0].startswith("#")
+        ):
             return True
         sparse = len(filled) == 1 or 2 * len(row) < len(self.header)
         like_data = len(row) == len(self.header) and _begins_alike(row, [self.sample[0][-1]])
@@ -188,11 +209,14 @@ def _head(rows: Iterator[Row]) -> Iterator[Row]:
             return
 
 
-def _trimmed(cells: Sequence[str]) -> Texts:
-    """Cells without padding or Excel's ``="0123"`` wrapping, with equal cells sharing one string."""
-    codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    plain = [cell[2:-1] if cell[:2] == '="' else cell.strip() for cell in distinct]
-    return np.array(plain, dtype=object)[codes]
+def _trimmed(cells: Iterable[str]) -> Texts:
+    """Cells without padding or Excel's ``="0123"`` wrapping. Where many are equal, they share one string."""
+    plain = list(map(str.strip, cells))
+    if '="' in "".join(plain):
+        plain = [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in plain]
+    if len(set(plain[:64])) < 60:
+        plain = list(map(sys.intern, plain))
+    return np.fromiter(plain, dtype=object, count=len(plain))
 
 
 def _column_kinds(rows: list[list[Kind]]) -> list[Kind]:

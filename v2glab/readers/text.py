@@ -39,7 +39,8 @@ _HEAD = 65_536
 def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     """The files that one path or several name, with patterns such as ``2019/*.csv`` expanded in order."""
     found: list[Path] = []
-    for given in map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths):
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        given = os.fspath(path)
         if os.path.exists(given) or not re.search(r"[*?\[]", given):  # noqa: PTH110 (no error on an overlong name)
             found.append(Path(given))
         elif matches := sorted(glob.glob(given)):  # noqa: PTH207 (the pattern may be absolute)

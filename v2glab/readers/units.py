@@ -9,7 +9,7 @@ from v2glab.errors import InputError
 from v2glab.readers.names import choices, words
 from v2glab.readers.options import Findings, quoted, setting
 
-Kind = Literal["power", "energy", "price"]
+Dimension = Literal["power", "energy", "price"]
 
 _EXAMPLES = {"power": "W, kW, MW", "energy": "Wh, kWh, MWh", "price": "EUR/MWh, USD/kWh, ct/kWh and the like"}
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
@@ -50,7 +50,7 @@ class Unit:
     """`scale` turns a value into kW, kWh, or main units of the currency per kWh."""
 
     name: str
-    kind: Kind
+    kind: Dimension
     scale: float
     currency: str | None = None
 
@@ -96,7 +96,7 @@ def single_unit(written: Iterable[str], header: str) -> str:
 
 
 def settle_unit(
-    given: str | None, stated: Unit | None, kinds: tuple[Kind, ...], column: str, findings: Findings
+    given: str | None, stated: Unit | None, kinds: tuple[Dimension, ...], column: str, findings: Findings
 ) -> Unit:
     """The user's unit, or else the one that the file states, which must be of one of the `kinds`."""
     wanted = " or ".join(f"{kind} ({_EXAMPLES[kind]})" for kind in kinds)

@@ -77,7 +77,7 @@ class SeriesFile(_TableFile):
     """The longest gap that is filled, by a straight line. A longer one within the period is refused."""
 
     def read(self, quantity: Quantity, timeline: Timeline, places: Iterable[object] = ()) -> Profile:
-        """The series on the timeline. A file whose columns are all named after `places` (buses, loads) is read whole."""
+        """The series on the timeline. A file with its columns all named after `places` (buses) is read whole."""
         versions, options = self._request(SeriesFile.model_fields.keys() - {"align", "max_gap_h"}, timeline)
         options["places"] = frozenset(map(str, places))
         return _series(versions, quantity, frozenset(options.items())).on(timeline, self.align, self.max_gap_h)
@@ -102,7 +102,7 @@ class SessionsFile(_TableFile):
     """The column of the network's bus."""
     vehicle_column: str | None = None
     """The column of the vehicle or its driver."""
-    station_buses: dict[str, str | int] = {}  # noqa: RUF012 (pydantic copies defaults)
+    station_buses: dict[str, str | int] = {}
     """The bus of each station, such as {"Garage A" = "Bus C13"}. It outranks the file's own."""
 
     def read(self, timeline: Timeline) -> SessionTable:
