@@ -185,7 +185,7 @@ class Hosting:
         timeline, limits, rows = self.scenario.timeline, self.scenario.limits, 1 + bool(self.scenario.feeder)
         with Plot(f"{counted(count, 'vehicle')}, in the first placement.", rows, height=2.1, sharex=True) as plot:
             for name, result in (("no vehicle", self.empty), *audits.items()):
-                style = {"label": name} | ({"color": GREY} if result is self.empty else {})
+                style: dict[str, Any] = {"label": name} | ({"color": GREY} if result is self.empty else {})
                 plot_steps(plot.axes[0], timeline, result.net_kw, **style)
                 if result.grid:
                     plot_steps(plot.axes[1], timeline, result.grid.lowest_banded.value, **style)

@@ -96,7 +96,7 @@ def _broken(audit: Audit, short_share: float) -> Iterator[Binding]:
             yield Binding("power", where, int(excess_kw.argmax()))
     short_kwh = audit.shortfall_kwh - sessions.unreachable_kwh
     if short_kwh.sum() > short_share * (sessions.requested_kwh - sessions.unreachable_kwh).sum() + SERVED_KWH:
-        station = np.bincount(sessions.station, short_kwh).argmax()
+        station = int(np.bincount(sessions.station, short_kwh).argmax())
         last_slot = scenario.slots.start[np.argmax(short_kwh * (sessions.station == station)) + 1] - 1
         yield Binding("drivers", scenario.stations.name[station], int(scenario.slots.step[last_slot]))
 

@@ -55,7 +55,7 @@ def _cut_and_made_up(scenario: Scenario, schedule: Schedule) -> Schedule:
     planned, curtailer = audit(scenario, schedule), Curtailer(scenario)
     q_kvar = planned.delivered.q_kvar
     most_kw = np.minimum(scenario.max_kw, np.inf if q_kvar is None else charger_headroom_kvar(scenario, q_kvar))
-    limited = curtailer.broken(planned.station_kw, planned.station_kvar).any(axis=1)
+    limited = curtailer.broken(planned.station_kw, planned.station_kvar).max(axis=1)
 
     def limiter(present: Present, p_kw: Floats) -> Floats:
         return curtailer.cut(present, p_kw, planned.station_kvar[present.step])
