@@ -146,7 +146,9 @@ class Sessions:
         kept = self.take((self.arrival_h >= 0) & (self.arrival_h < hours))
         departure_h = np.minimum(kept.departure_h, hours)
         dropped = 1 - (departure_h - kept.arrival_h) / kept.stay_h
-        target, stop = (soc - dropped * (soc - kept.soc_arrival) for soc in (kept.soc_target, kept.soc_stop))
+        target, stop = (
+            soc - dropped * np.maximum(soc - kept.soc_arrival, 0) for soc in (kept.soc_target, kept.soc_stop)
+        )
         return replace(kept, departure_h=departure_h, soc_target=target, soc_stop=stop)
 
     @property
