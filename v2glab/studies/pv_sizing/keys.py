@@ -14,7 +14,7 @@ Few = Field(max_length=16)
 
 
 class SizingSection(Section):
-    """Money is in the tariff's currency."""
+    """Money is in the tariff's currency. The drivers' fee is `charger.fee_per_kwh`."""
 
     existing_kw: Amount = 0.0
     """The PV that stands already. It is the least size tried, and the case that the others are compared with."""
@@ -35,7 +35,7 @@ class SizingSection(Section):
     interest: Annotated[float, Field(gt=-0.5, lt=1)] = 0.03
     """The yearly rate for PV and chargers: 0.03 is 3 %."""
     chargers: Annotated[int, Field(ge=0, le=10**7)] | None = None
-    """How many chargers to pay for. By default as many as are ever in use at once."""
+    """How many chargers to pay for. By default those of `charger.pool`, or else as many as are ever in use at once."""
     chargers_per_vehicle: Fraction | None = None
     """Or else their share of the fleet."""
     charger_cost: Amount = 0.0
@@ -44,8 +44,6 @@ class SizingSection(Section):
     """The yearly cost of keeping one."""
     charger_life_years: Years = 10
     """Over how long its price is repaid."""
-    fee_per_kwh: Amount = 0.0
-    """What drivers pay for a kWh at the charger's meter, less any that they feed back."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

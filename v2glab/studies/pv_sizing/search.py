@@ -57,7 +57,7 @@ class Site:
     @cached_property
     def kwh_per_kw(self) -> Floats:
         """The PV's yield in each month."""
-        return self.monthly_kwh(self.given_kw) / self.profile_kw
+        return self.monthly(self.given_kw) / self.profile_kw
 
     @cached_property
     def yearly_kwh_per_kw(self) -> float:
@@ -84,11 +84,20 @@ class Site:
     def chargers(self) -> int:
         sizing, vehicle = self.study.sizing, self.scenario.sessions.vehicle
         if sizing.chargers_per_vehicle is None:
-            return self.most_at_once if sizing.chargers is None else sizing.chargers
+            pooled = sum(kind.count for kind in self.study.charger.pool)
+            return (pooled or self.most_at_once) if sizing.chargers is None else sizing.chargers
         vehicles = len(np.unique(vehicle))
         if vehicles == len(vehicle) > self.most_at_once:
             raise InputError("sizing.chargers_per_vehicle: the sessions do not name their vehicles. Give chargers.")
         return round(sizing.chargers_per_vehicle * vehicles)
+
+    @cached_property
+    def fee_per_kwh(self) -> float:
+        """The drivers' fee, or their mean fee where a pool has several."""
+        fees, needs_kwh = self.scenario.sessions.fee_per_kwh, self.scenario.sessions.requested_kwh
+        if len(np.unique(fees)) > 1 and needs_kwh.any():
+            return float(np.average(fees, weights=needs_kwh))
+        return float(fees[0]) if len(fees) else self.study.charger.fee_per_kwh
 
     @cached_property
     def sessions(self) -> Sessions:
@@ -98,9 +107,10 @@ class Site:
     def yearly_charger_cost(self, price: float) -> float:
         return self.chargers * self.fleet_factor * self.study.sizing.yearly_charger_cost(price)
 
-    def monthly_kwh(self, power_kw: Floats) -> Floats:
+    def monthly(self, per_hour: Floats) -> Floats:
+        """What a power, or any rate by the hour, adds up to in each month."""
         months = tariff_of(self.scenario).month_steps
-        return np.array([power_kw[steps].sum() for steps in months]) * self.scenario.timeline.step_h
+        return np.array([per_hour[steps].sum() for steps in months]) * self.scenario.timeline.step_h
 
     def with_pv(self, size_kw: float) -> Scenario:
         scenario, scale, tariff = self.scenario, size_kw / self.profile_kw, tariff_of(self.scenario)
@@ -132,8 +142,10 @@ class Trial:
 
     size_kw: float
     bill: Bill
-    vehicles_kwh: Floats
-    """In each month."""
+    vehicles_kwh: float
+    """At the chargers' meters, less what is fed back."""
+    fees: Floats
+    """What drivers pay for it in each month."""
     costs: Costs
     figures: dict[str, Any]
 
@@ -141,15 +153,16 @@ class Trial:
     def of(cls, site: Site, strategy: str, size_kw: float) -> "Trial":
         study, replayed = site.study, site.audit(strategy, size_kw)
         bill = study.tariff.bill(replayed.scenario, replayed.ev_kw, replayed.ev_kvar)
-        vehicles_kwh = site.monthly_kwh(replayed.ev_kw)
+        sessions, slots = replayed.scenario.sessions, replayed.scenario.slots
+        fees = site.monthly(slots.by_step(replayed.delivered.p_kw * sessions.fee_per_kwh[slots.session]))
         costs = Costs(
             grid=bill.total / site.years,
             pv=size_kw * site.yearly_kwh_per_kw * site.pv_cost_per_kwh,
             chargers=site.yearly_charger_cost(study.sizing.charger_cost),
-            fees=-study.sizing.fee_per_kwh * vehicles_kwh.sum() / site.years,
+            fees=-fees.sum() / site.years,
         )
         figures = study.emissions.figures(replayed.scenario, replayed.ev_kw) | {"peak_kw": replayed.net_kw.max()}
-        return cls(size_kw, bill, vehicles_kwh, costs, figures)
+        return cls(size_kw, bill, site.monthly(replayed.ev_kw).sum(), fees, costs, figures)
 
     @property
     def net_cost(self) -> float:

@@ -50,10 +50,10 @@ def sensitivities(site: Site, trials: dict[str, list[Trial]], best: str) -> pd.D
 
 def monthly(site: Site, trials: dict[str, list[Trial]]) -> pd.DataFrame:
     """months.csv: the size that each month would choose alone. PV is paid for by its yield, and chargers by time."""
-    tariff, fee_per_kwh, rows = tariff_of(site.scenario), site.study.sizing.fee_per_kwh, []
+    tariff, rows = tariff_of(site.scenario), []
     years = np.array([steps.stop - steps.start for steps in tariff.month_steps]) * site.years / tariff.timeline.steps
     for (strategy, own), (number, month) in product(trials.items(), enumerate(tariff.months)):
-        running = [trial.bill.by_month[number] - fee_per_kwh * trial.vehicles_kwh[number] for trial in own]
+        running = [trial.bill.by_month[number] - trial.fees[number] for trial in own]
         fixed, per_kw = own[0].costs.chargers * years[number], site.kwh_per_kw[number] * site.pv_cost_per_kwh
         size_kw, cost = _least(own, np.array(running) + fixed, per_kw)
         rows.append({"strategy": strategy, "month": month, "pv_kw": size_kw, "net_cost": cost})
@@ -62,7 +62,7 @@ def monthly(site: Site, trials: dict[str, list[Trial]]) -> pd.DataFrame:
 
 def _settings(site: Site) -> Iterator[tuple[str, Setting]]:
     sizing, asked = site.study.sizing, site.study.sensitivity
-    own = Setting(site.pv_cost_per_kwh, 1.0, 0.0, sizing.charger_cost, sizing.fee_per_kwh)
+    own = Setting(site.pv_cost_per_kwh, 1.0, 0.0, sizing.charger_cost, site.fee_per_kwh)
 
     def values(key: str) -> list[float]:
         given = getattr(asked, key)
@@ -78,8 +78,8 @@ def _best_at(setting: Setting, site: Site, trials: list[Trial], existing: Trial)
     chargers, per_kw = site.yearly_charger_cost(setting.charger_cost), site.yearly_kwh_per_kw * setting.pv_cost_per_kwh
 
     def besides_pv(trial: Trial) -> float:
-        running = weights @ trial.bill.amounts - setting.fee_per_kwh * trial.vehicles_kwh
-        return running.sum() / site.years + chargers
+        fees = trial.fees.sum() + (setting.fee_per_kwh - site.fee_per_kwh) * trial.vehicles_kwh
+        return (weights @ trial.bill.amounts.sum(axis=1) - fees) / site.years + chargers
 
     size_kw, cost = _least(trials, np.array([besides_pv(trial) for trial in trials]), per_kw)
     return {

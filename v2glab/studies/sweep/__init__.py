@@ -12,12 +12,12 @@ from v2glab.progress import stage, track
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.schema import Locator, Study, explain
 from v2glab.studies.source import Source
-from v2glab.studies.sweep.cargo import InputStore, OwnStrategies, code_digest
+from v2glab.studies.sweep.cargo import InputStore, OwnStrategies
 from v2glab.studies.sweep.case import Case, Finding
 from v2glab.studies.sweep.grid import Grid
 from v2glab.studies.sweep.journal import Journal
 from v2glab.studies.sweep.report import sweep_outcome
-from v2glab.studies.sweep.workers import run_cases, workers
+from v2glab.studies.sweep.workers import joblib_options, run_cases
 
 __all__ = ["Sweep"]
 
@@ -41,7 +41,7 @@ class Sweep:
 
     def run(self, jobs: int = 1, cluster: str | None = None) -> Outcome:
         """The study as written, then its cases. A cluster is reached first, so that a wrong address costs nothing."""
-        with workers(jobs, cluster) as options:
+        with joblib_options(jobs, cluster) as options:
             as_written = self._study.run()
             findings, resumed = self._run_cases(options)
         return as_written.joined(sweep_outcome(self._grid, findings, self._study.sweep_figures, resumed))
@@ -89,7 +89,7 @@ class Sweep:
         files = {
             written: tuple(self._inputs[path] for path in paths) for written, paths in source.locator.found.items()
         }
-        return Case(source.name, source.keys, files, self._strategies, code_digest())
+        return Case(source.name, source.keys, files, self._strategies)
 
     def _own_locator(self) -> Locator:
         return Locator(self._source.locator.folder)

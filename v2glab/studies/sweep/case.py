@@ -10,7 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from v2glab.errors import InputError, V2GLabError, V2GLabWarning
+from v2glab.errors import V2GLabError, V2GLabWarning
 from v2glab.exports.tables import plain
 from v2glab.scheduling import register_strategy
 from v2glab.studies.schema import Locator
@@ -36,21 +36,14 @@ class Case:
     files: dict[str, tuple[InputFile, ...]]
     """By the name or pattern that the study wrote."""
     strategies: OwnStrategies
-    code: str
-    """The `code_digest` of the process that made the case."""
 
     def digest(self) -> str:
         """Equal only for cases with the same keys, files and code."""
-        known = repr((self.name, self.keys, self.files, self.code)).encode()
+        known = repr((self.name, self.keys, self.files, code_digest())).encode()
         return hashlib.sha256(known + self.strategies.pickled).hexdigest()
 
     def run(self) -> Finding:
         """Run on one thread, so that sums round alike wherever they are made."""
-        if code_digest() != self.code:
-            raise InputError(
-                "A worker has other v2glab code than the sweep began with. "
-                "Install the same version everywhere, restart the workers, and run the sweep again."
-            )
         with _ONE_AT_A_TIME, threadpool_limits(1), TemporaryDirectory(prefix="v2glab-") as folder:
             for name, strategy in self.strategies.items():
                 register_strategy(name, strategy)

@@ -4,19 +4,23 @@ joblib has one, but it waits for ever for a task whose workers were all killed. 
 """
 
 import logging
+import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
 import dask
 from distributed import Client, KilledWorker
+from distributed.client import ClosedClientError
 from joblib.parallel import ParallelBackendBase
 
 from v2glab.errors import InputError, V2GLabError, V2GLabWarning
 from v2glab.progress import stage
+from v2glab.studies.sweep.cargo import code_digest
 
 CONNECT_S = 5
 LEAST_WIDTH = 8  # cases on offer beyond the present workers let late ones join in, and an adaptive cluster grow
@@ -67,6 +71,14 @@ def _check_workers(client: Client, address: str) -> None:
         warnings.warn(message, V2GLabWarning, stacklevel=2)
 
 
+def _check_code(digest: str) -> None:
+    if code_digest() != digest:
+        raise InputError(
+            "A worker has other v2glab code than this machine. "
+            "Install the same version everywhere, restart the workers, and run the sweep again."
+        )
+
+
 class DaskBackend(ParallelBackendBase):
     """Each task holds its own inputs, so the scheduler can give a lost worker's tasks to any other."""
 
@@ -84,7 +96,15 @@ class DaskBackend(ParallelBackendBase):
             raise self._lost() from None
 
     def submit(self, func: Callable[[], Any], callback: Any = None) -> Any:
-        future = self._client.submit(func, key=f"v2glab-{uuid4().hex}")
+        def unsealed(*calls: bytes) -> Any:
+            """Unpickles within the task. Dask would do so on receipt, where a missing module takes the worker down."""
+            return [pickle.loads(call)() for call in calls][-1]
+
+        sealed = map(pickle.dumps, (partial(_check_code, code_digest()), func))
+        try:
+            future = self._client.submit(unsealed, *sealed, key=f"v2glab-{uuid4().hex}")
+        except (ClosedClientError, OSError):
+            raise self._lost() from None
         self._running.add(future)
         future.add_done_callback(callback)
         return future

@@ -7,7 +7,6 @@ import os
 import sys
 import warnings
 from dataclasses import asdict
-from importlib.metadata import distributions
 from pathlib import Path
 
 from v2glab.errors import V2GLabWarning
@@ -24,7 +23,7 @@ class Journal:
         self._file = None if out is None else _beside(out.resolve())
         self._findings: dict[str, Finding] = {}
         if self._file is not None:
-            packages = sorted(f"{package.name} {package.version}" for package in distributions())
+            packages = sorted({record.name for folder in sys.path for record in Path(folder).glob("*.dist-info")})
             self._environment = f"{sys.version} {packages}"
             self._read(self._file)
 

@@ -18,7 +18,7 @@ Report = Callable[[int, Finding], None]
 
 
 @contextmanager
-def workers(jobs: int, cluster: str | None) -> Iterator[dict[str, Any]]:
+def joblib_options(jobs: int, cluster: str | None) -> Iterator[dict[str, Any]]:
     """joblib's options for this process, for `jobs` processes, or for the workers of a Dask scheduler."""
     if not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"jobs must be a whole number from 1 to {MAX_JOBS}, not {jobs!r}.")
