@@ -180,6 +180,7 @@ FAULTY = {
     "no values": (lines("time,kW", [(time, "high") for time, _ in ROWS]), "holds numbers"),
     "cut in a stamp": (CLEAN + "2024-01-1", "cut short in the middle of row 74"),
     "cut after a stamp": (CLEAN + "2024-01-15 00:00", "cut short"),
+    "cut in a number": (marked(";", ",", "")[:-2], "cut short"),
     "cut in a quote": (FORMS["quoted"][:-4], "never closed"),
     "unquoted decimal comma": (marked(",", ",", ""), "more cells than column names"),
     "stray quotes": (

@@ -126,7 +126,8 @@ REGISTER = vocabulary(r"cumul\w*|\w*zahlerstand|meterstand|malerstand|meter read
 
 # Charging sessions
 PLUG_IN = vocabulary(
-    rf"(?:arriv\w*|arr|check in|plug(?:ged)? in|connect(?:ed|ion)?|connection start|ankunft\w*|aankomst\w*|ankomst\w*|llegada"
+    rf"(?:arriv\w*|arr|check in|plug(?:ged)? in|connect(?:ed|ion)?|connection start"
+    rf"|ankunft\w*|aankomst\w*|ankomst\w*|llegada"
     rf"|eingesteckt|angesteckt|tilkoblet|branchement|park(?:ing)? start){_WHEN}"
 )
 PLUG_OUT = vocabulary(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from v2glab.errors import InputError, listing
+from v2glab.progress import stage
 from v2glab.readers import meters, names, sources
 from v2glab.readers.json_tables import is_json, json_tables
 from v2glab.readers.options import Findings, TableOptions, counted, setting
@@ -45,7 +46,7 @@ def read_each(
     """
 
     def read_file(file: Path) -> list[tuple[Path, T]]:
-        with naming(file):
+        with naming(file), stage("Reading files"):
             opened = _open(file, options, findings)
             contents = _choose(opened, telling, options, findings) if isinstance(opened, list) else [opened]
             return [(file, read(content)) for content in contents]

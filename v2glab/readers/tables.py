@@ -140,7 +140,8 @@ class Table:
             raise InputError("There are no rows of data under the header. Export the file again.")
         if self.source.may_be_cut and len(ending) == 2 and self._is_cut(ending[0], ending[1], walked in remarks[-1:]):
             raise InputError(
-                f"The file is cut short in the middle of row {walked:,}. Export it again, or delete that row."
+                f"The file is cut short in the middle of row {walked:,}. Export it again. "
+                "If that row is whole, end it with a line break."
             )
         if remarks:
             findings.note(f"Left out as totals, remarks or repeated headers: {row_listing(remarks)}.")
@@ -168,10 +169,14 @@ class Table:
         return list(data.values()), np.array(list(data), dtype=np.int64)
 
     def _is_cut(self, above: Row, last: Row, is_remark: bool) -> bool:
-        """Whether a last row with no line end is only the beginning of a row like the one above it."""
-        if len(last) >= min(len(above), len(self.header)) or not "".join(last).strip():
+        """Whether a last row with no line end lacks cells, or stops within a cell that is otherwise always alike."""
+        if not "".join(last).strip():
             return False
-        return not is_remark or (_begins_alike(last, above) and not self._is_remark(above))
+        if len(last) < min(len(above), len(self.header)):
+            return not is_remark or (_begins_alike(last, above) and not self._is_remark(above))
+        *others, ours = (re.sub("^-?0+", "0", shape_of(cell.strip())) for cell in (*self.sample[-1][:-1], last[-1]))
+        alike = len(others) >= 10 and len(set(others)) == 1 and self.kinds[-1] not in (Kind.TEXT, Kind.EMPTY)
+        return alike and not is_remark and len(last) == len(self.header) and others[0][:-1].startswith(ours)
 
     def _is_remark(self, row: Row) -> bool:
         anchor = self._anchor
