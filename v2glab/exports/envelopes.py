@@ -68,11 +68,11 @@ def _envelopes(scenario: Scenario, span: slice, capacity_kw: Floats) -> tuple[Fl
             return np.minimum(reach, 1)[:, None] * opposed_kw + np.maximum(reach - 1, 0)[:, None] * capacity_kw
 
         def holds(reach: Floats) -> Bools:
-            return (_excess(scenario, span, sign * vehicles_kw(reach)) <= allowed).all(axis=1)
+            return (_excess(scenario, span, sign * vehicles_kw(reach)) - allowed).max(axis=1) <= 0
 
         return sign * base_kw + vehicles_kw(_furthest(holds, len(base_kw), 2.0))
 
-    return limit_kw(+1), limit_kw(-1), (idle <= 0).all(axis=1)
+    return limit_kw(+1), limit_kw(-1), idle.max(axis=1) <= 0
 
 
 def _furthest(holds: Callable[[Floats], Bools], steps: int, most: float) -> Floats:

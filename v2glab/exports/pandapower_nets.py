@@ -33,7 +33,8 @@ def maps_to_pandapower(
 
     chosen, net = settings(network, maps, v_pu, load_scale), network.to_pandapower()
     net.load[["p_mw", "q_mvar"]] *= chosen[0].load_scale
-    stations, curves = [], []
+    stations: list[tuple] = []
+    curves: list[tuple] = []
     for setting in chosen:
         own = _add_characteristics(net, setting)
         storage = create_storage(

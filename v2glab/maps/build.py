@@ -73,10 +73,10 @@ def make_maps(
         raise InputError(f"'{source}' is not a source of maps. {suggestion(str(source), get_args(Source))}")
     if not (0 < loading_pct < 1e9 and (rating_kva is None or 0 < rating_kva <= 1e7)):
         raise InputError("rating_kva must lie above 0 and up to 10,000,000, and loading_pct above 0.")
-    spans = (None if span is None else checked_span(name, span) for name, span in (("p_kw", p_kw), ("v_pu", v_pu)))
-    request = Request(0, *spans, rating_kva)
+    p_span = None if p_kw is None else checked_span("p_kw", p_kw)
+    v_span = None if v_pu is None else checked_span("v_pu", v_pu)
     named = [buses] if isinstance(buses, int | str) else buses
-    requests = {str(bus): request._replace(bus=network.find_bus(bus)) for bus in named}
+    requests = {str(bus): Request(network.find_bus(bus), p_span, v_span, rating_kva) for bus in named}
     return at_least_one(map_requests(network, requests, checked_span("load_scale", load_scale), source, loading_pct))
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, model_validator
 
 from v2glab.arrays import Bools, Floats
 from v2glab.errors import InputError, V2GLabWarning, suggestion
@@ -55,7 +55,7 @@ class Loading(Record):
 class BusMap(Record):
     """The map of one bus, with every other station idle. P > 0 is drawn and Q > 0 is absorbed."""
 
-    index: StrictInt
+    index: int
     """The bus's index in the network."""
     name: str
     kv: Positive

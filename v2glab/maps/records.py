@@ -24,7 +24,7 @@ ROUNDING = 1e-9  # a value this near to the end of a range is in it
 Number = Annotated[float, Field(strict=True, ge=-1e100, le=1e100)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Count = Annotated[int, Field(strict=True, ge=0)]
+Count = Annotated[int, Field(ge=0)]
 
 _Listed = Annotated[
     list[Number | None],

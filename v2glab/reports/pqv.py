@@ -21,9 +21,7 @@ FEASIBLE = "#d8efe3"
 def fit_sentence(bus: str, found: BusMap) -> str:
     """The plane, and whether it or the surface is good enough."""
     plane, surface = found.plane_errors, found.surface_errors
-    opening = (
-        f"At {label(bus)} and {found.plane.load_scale:g} times the nominal load, {found.plane} in kvar, kW and p.u."
-    )
+    opening = f"At {label(bus)} and {_load(found)}, {found.plane} in kvar, kW and p.u."
     verdict = "is good enough at that load" if plane and plane.good_enough else "is too coarse"
     return (
         f"{opening} This plane {verdict}, missing the voltage by {_miss(plane)} The fit of degree "
@@ -31,11 +29,20 @@ def fit_sentence(bus: str, found: BusMap) -> str:
     )
 
 
+def _load(found: BusMap) -> str:
+    scale = found.plane.load_scale
+    return "the nominal load" if scale == 1 else f"{scale:g} times the nominal load"
+
+
 def _miss(errors: Errors | None) -> str:
     """The end of a sentence."""
     if errors is None or errors.max_pu is None or errors.unsolved:
         return "so much that the power flow has no solution."
-    return "under 0.000001 p.u." if errors.max_pu < 1e-6 else f"up to {errors.max_pu:.6f} p.u."
+    return (
+        "under 0.000001 p.u."
+        if errors.max_pu < 1e-6
+        else f"up to {np.format_float_positional(errors.max_pu, 2, fractional=False, trim='-')} p.u."
+    )
 
 
 def distance_sentence(converter: BusMap, power_flow: BusMap) -> str:
@@ -51,7 +58,7 @@ def map_plot(bus: str, panels: Mapping[str, BusMap]) -> Plot:
     """One panel for each map of the same bus, by its heading."""
     first = next(iter(panels.values()))
     caption = (
-        f"The Q that holds {label(bus)} at each voltage, at {first.plane.load_scale:g} times the nominal load. "
+        f"The Q that holds {label(bus)} at each voltage, at {_load(first)}. "
         "Negative Q is supplied. Dots are check points, which no fit saw. Solid lines are the fit of higher order, and "
         "dashed lines the plane. In the green region the station and every line and transformer keep their ratings."
     )

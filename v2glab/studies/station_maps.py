@@ -84,7 +84,8 @@ class StationMapsSection(Section):
             blocks += self._weakest_blocks(run, station, maps[station])
         mapped, stations = len(maps), len(run.scenario.stations)
         more = " The command v2glab map makes those of any other bus." if len(maps.coupling.buses) < stations else ""
-        blocks += [f"pqv.json and pqv.csv hold the maps of {mapped} of {stations} stations.{more}", *caveats(maps)]
+        which = "every station's map" if mapped == stations else f"maps for {mapped} of the {stations} stations"
+        blocks += [f"pqv.json and pqv.csv hold {which}.{more}", *caveats(maps)]
         if mapped > 1:
             blocks += [pqv.planes_table(maps, "Station"), pqv.coupling_table(maps)]
         return blocks
@@ -122,7 +123,7 @@ def _load_scale(run: Dispatched) -> Span:
     feeder = run.scenario.need_feeder("A map")
     nominal_kw = feeder.network.load_p_kw @ feeder.network.load_scaling
     scale = feeder.load_p_kw @ feeder.network.load_scaling / nominal_kw if nominal_kw > 0 else np.ones(1)
-    steady = float(max(scale[0], 0).round(6))
+    steady = round(max(float(scale[0]), 0.0), 6)
     return (steady, steady) if np.ptp(scale) < 1e-6 else _met("load_scale", scale, 0.01) or LOAD_SCALE
 
 
