@@ -22,6 +22,7 @@ STRATEGIES: dict[str, str | Planner] = {
     "min-variance": "v2glab.scheduling.strategies.min_variance:min_variance",
     "min-cost": "v2glab.scheduling.strategies.cost:min_cost",
     "max-profit": "v2glab.scheduling.strategies.cost:max_profit",
+    "voltage-aware": "v2glab.scheduling.strategies.voltage_aware:voltage_aware",
     "smooth": "v2glab.scheduling.strategies.smooth:smooth",
     "solar": "v2glab.scheduling.strategies.solar:solar",
     "selfish": "v2glab.scheduling.strategies.selfish:selfish",

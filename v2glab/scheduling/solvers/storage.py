@@ -14,8 +14,12 @@ Records = np.ndarray
 """An array of one of the record types of this folder."""
 Record = np.record
 
-PIECE = np.dtype([(name, "f8") for name in ("size", "cheapest", "dearest", "taken")], align=True)
+PIECE = np.dtype(
+    [*((name, "f8") for name in ("size", "cheapest", "dearest", "per_price", "taken")), ("likely", "?")], align=True
+)
+UPRIGHT = 1e150  # the size per price of a piece that has only one price
 ROUNDING = 1e-9
+NO_NAN = {"nnan", "nsz"}
 
 
 @kernel
@@ -56,79 +60,80 @@ def fill_store(slots: Records, count: int, end_level: float, pieces: Records, po
 
 
 @kernel
-def _offered(piece: Record, price: float, with_ties: bool) -> float:
-    """How much of a piece costs less than `price`, or no more than it."""
-    if piece.dearest > piece.cheapest:
-        return piece.size * min(max((price - piece.cheapest) / (piece.dearest - piece.cheapest), 0.0), 1.0)
-    return piece.size * ((price > piece.cheapest) | (with_ties & (price == piece.cheapest)))
+def offer(piece: Record, size: float, cheapest: float, dearest: float, likely: bool) -> None:
+    """Write a piece. It is `likely` if it may well be the one that is taken in part."""
+    flat = dearest - cheapest < 1 / UPRIGHT
+    piece.size, piece.cheapest, piece.dearest, piece.likely = size, cheapest, cheapest if flat else dearest, likely
+    piece.per_price = UPRIGHT if flat else size / (dearest - cheapest)
 
 
-@kernel
+@kernel(fastmath=NO_NAN)
+def _under(piece: Record, price: float) -> float:
+    """How much of a piece costs less than `price`."""
+    return min(max((price - piece.cheapest) * piece.per_price, 0.0), piece.size)
+
+
+@kernel(fastmath=NO_NAN)
+def _up_to(piece: Record, price: float) -> float:
+    """How much of a piece costs no more than `price`."""
+    return piece.size - min(max((piece.dearest - price) * piece.per_price, 0.0), piece.size)
+
+
+@kernel(inline=True)
 def _take(pieces: Records, first: int, end: int, wanted: float, pool: Ints) -> bool:
-    """Take the cheapest `wanted` of some pieces. False if they do not hold that much."""
-    total, low, high = 0.0, np.inf, -np.inf
+    """Take the cheapest `wanted` of some pieces. False if they do not hold that much.
+
+    As in quickselect, the clearing price is narrowed until no piece begins or ends between `low` and `high`. The pool
+    holds the pieces that still do. The rest offer `at_low` and `at_high` in all, and a straight line between.
+    """
+    total, low, high, guess = 0.0, np.inf, -np.inf, (first + end) // 2
     for k in range(first, end):
-        total += pieces[k].size
-        low, high = min(low, pieces[k].cheapest), max(high, pieces[k].dearest)
-    if not -100 * ROUNDING <= wanted <= total + 100 * ROUNDING:
-        return False
+        piece = pieces[k]
+        total, low, high = total + piece.size, min(low, piece.cheapest), max(high, piece.dearest)
+        pool[k - first], guess = k, k if piece.likely else guess
     if not ROUNDING < wanted < total - ROUNDING:
         for k in range(first, end):
             pieces[k].taken = pieces[k].size if wanted > ROUNDING else 0.0
-        return True
+        return -100 * ROUNDING <= wanted <= total + 100 * ROUNDING
     margin = 1.0 + abs(low) + abs(high)
-    low, high = _bracket(pieces, first, end, wanted, low - margin, high + margin, pool)
-    tied, missing, spare = low == high, wanted, 0.0
+    count, low, high, at_low, at_high = end - first, low - margin, high + margin, 0.0, 0.0
+    while count:
+        pivot = pieces[guess if _bends_within(pieces[guess], low, high) else pool[count // 2]]
+        price = pivot.cheapest if pivot.cheapest > low else pivot.dearest
+        under = up_to = settled = at_low + (at_high - at_low) * (price - low) / (high - low)
+        for i in range(count):
+            piece = pieces[np.uint64(pool[i])]
+            under, up_to = under + _under(piece, price), up_to + _up_to(piece, price)
+        if under > wanted:
+            high, at_high = price, settled
+        elif up_to < wanted:
+            low, at_low = price, settled
+        else:
+            _take_earliest(pieces, first, end, price, wanted - under)
+            return True
+        kept = 0
+        for i in range(count):
+            piece = pieces[np.uint64(pool[i])]
+            stays = _bends_within(piece, low, high)
+            pool[np.uint64(kept)], kept, leaves = pool[i], kept + stays, 1.0 - stays
+            at_low, at_high = at_low + leaves * _up_to(piece, low), at_high + leaves * _under(piece, high)
+        count = kept
+    share = min(max((wanted - at_low) / (at_high - at_low), 0.0), 1.0) if at_high > at_low else 0.0
     for k in range(first, end):
-        pieces[k].taken = _offered(pieces[k], low, not tied)
-        missing -= pieces[k].taken
-        spare += _offered(pieces[k], high, tied) - pieces[k].taken
-    share = missing / spare if spare > 0 else 0.0
-    for k in range(first, end):
-        more = _offered(pieces[k], high, tied) - pieces[k].taken
-        more = min(more, max(missing, 0.0)) if tied else more * share
-        pieces[k].taken += more
-        missing -= more
+        least = _up_to(pieces[k], low)
+        pieces[k].taken = least + share * (_under(pieces[k], high) - least)
     return True
 
 
 @kernel
-def _bracket(
-    pieces: Records, first: int, end: int, wanted: float, low: float, high: float, pool: Ints
-) -> tuple[float, float]:
-    """Narrow the clearing price until no piece begins or ends between `low` and `high`, as quickselect does.
+def _bends_within(piece: Record, low: float, high: float) -> bool:
+    return ((low < piece.cheapest) & (piece.cheapest < high)) | ((low < piece.dearest) & (piece.dearest < high))
 
-    The pool holds the pieces that still do. The rest offer `at_low` and `at_high` in all, and a straight line between.
-    """
-    count, at_low, at_high = end - first, 0.0, 0.0
-    for i in range(count):
-        pool[i] = first + i
-    while count:
-        pivot = pieces[pool[count // 2]]
-        price = pivot.cheapest if pivot.cheapest > low else pivot.dearest
-        settled = at_low + (at_high - at_low) * (price - low) / (high - low)
-        under, ties = settled, 0.0
-        for i in range(count):
-            piece = pieces[pool[i]]
-            under += _offered(piece, price, False)
-            ties += piece.size * ((piece.cheapest == price) & (piece.dearest <= price))
-        if under > wanted:
-            high, at_high = price, settled
-        elif under + ties < wanted:
-            low, at_low = price, settled
-        else:
-            return price, price
-        kept = 0
-        for i in range(count):
-            piece = pieces[pool[i]]
-            pool[kept] = pool[i]
-            kept += ((low < piece.cheapest) & (piece.cheapest < high)) | (
-                (low < piece.dearest) & (piece.dearest < high)
-            )
-            full = piece.size * (piece.dearest <= low)
-            at_low, at_high = at_low + full, at_high + full
-            if (piece.cheapest <= low) & (piece.dearest >= high):
-                at_low += _offered(piece, low, True)
-                at_high += _offered(piece, high, False)
-        count = kept
-    return low, high
+
+@kernel(inline=True)
+def _take_earliest(pieces: Records, first: int, end: int, price: float, missing: float) -> None:
+    """Take all that costs less than `price`, and what is then missing from the earliest pieces at that price."""
+    for k in range(first, end):
+        under = _under(pieces[k], price)
+        tied = min(_up_to(pieces[k], price) - under, missing)
+        pieces[k].taken, missing = under + tied, missing - tied

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 from v2glab.arrays import Floats, Ints
 from v2glab.jit import kernel
+from v2glab.scheduling.solvers.network import Grid, add_grid_prices, commit_to_grid, grid_stirred
 from v2glab.scheduling.solvers.storage import Record, Records
 from v2glab.scheduling.solvers.switching import Lattice, choose_modes
 from v2glab.scheduling.solvers.terms import price_of, requote
-from v2glab.scheduling.solvers.vehicle import Desk, solve_stay, stay_cost, weigh_discharge
+from v2glab.scheduling.solvers.vehicle import Desk, insert_knot, solve_stay, stay_cost, weigh_discharge
 
 
 class Board(NamedTuple):
@@ -25,7 +26,14 @@ class Board(NamedTuple):
 
 @kernel
 def sweep(
-    board: Board, desk: Desk, lattice: Lattice | None, clock: int, tolerance: float, exact: bool, whole: bool
+    board: Board,
+    desk: Desk,
+    lattice: Lattice | None,
+    grid: Grid | None,
+    clock: int,
+    tolerance: float,
+    exact: bool,
+    whole: bool,
 ) -> int:
     """Visit each vehicle whose prices have moved since its last visit, and give the clock, which counts visits.
 
@@ -35,12 +43,17 @@ def sweep(
     vehicles, terms, first_term = board.vehicles, board.terms, board.first_term
     for v in range(len(vehicles)):
         vehicle = vehicles[v]
-        if not _is_stirred(vehicle, terms, first_term, v):
+        latest = _stirred(vehicle, terms, first_term, v)
+        if grid is not None:
+            latest = max(latest, grid_stirred(grid, vehicle))
+        if latest <= vehicle.visited:
             continue
         # Before an exact first answer comes a rough one, so that the day's mean holds the vehicle's own need.
         for final in range(0 if exact and not whole and vehicle.v2g else 1, 2):
             clock += 1
             _quote(board, v, desk)
+            if grid is not None:
+                add_grid_prices(grid, vehicle, desk)
             weigh_discharge(vehicle, desk, False)
             solve_stay(vehicle, desk)
             if lattice is not None:  # noqa: SIM102 (numba drops this branch, uncompiled, only if it stands alone)
@@ -48,16 +61,19 @@ def sweep(
                     choose_modes(vehicle, desk, lattice, exact, whole)
             vehicle.visited = clock
             _commit(board, v, desk.slots, tolerance, clock)
+            if grid is not None:
+                commit_to_grid(grid, vehicle, desk.slots, tolerance, clock)
     return clock
 
 
 @kernel(inline=True)
-def _is_stirred(vehicle: Record, terms: Records, first_term: Ints, v: int) -> bool:
+def _stirred(vehicle: Record, terms: Records, first_term: Ints, v: int) -> int:
+    """When a price of the vehicle's last moved."""
     latest = 1
     for layer in range(first_term.shape[1] if vehicle.visited else 0):
         for k in range(first_term[v, layer], first_term[v, layer] + vehicle.count):
             latest = max(latest, terms[k].stirred)
-    return latest > vehicle.visited
+    return latest
 
 
 @kernel
@@ -85,17 +101,6 @@ def _quote(board: Board, v: int, desk: Desk) -> None:
                 price += price_of(terms[first_term[v, layer] + t], knots[k].p_kw - slot.held_kw)
             knots[k].price = price
     slots[vehicle.count].first_knot = count
-
-
-@kernel(inline=True)
-def insert_knot(knots: Records, first: int, end: int, p_kw: float) -> int:
-    """Put a power in its place among a slot's knots, and give their new end."""
-    k = end
-    while k > first and knots[k - 1].p_kw > p_kw:
-        knots[k].p_kw = knots[k - 1].p_kw
-        k -= 1
-    knots[k].p_kw = p_kw
-    return end + 1
 
 
 @kernel
@@ -134,14 +139,14 @@ def _follow_means(
 
 
 @kernel
-def regret(board: Board, desk: Desk) -> float:
-    """The vehicles' part of the duality gap: what they could save if the `quoted` prices held whatever they did."""
+def regret(board: Board, desk: Desk, surcharge: Floats) -> float:
+    """What the vehicles could save if the `quoted` prices, with a surcharge for each slot, held whatever they did."""
     terms, first_term, slots, knots, total = board.terms, board.first_term, desk.slots, desk.knots, 0.0
     for v in range(len(board.vehicles)):
         vehicle = board.vehicles[v]
         _quote(board, v, desk)
         for t in range(vehicle.count):
-            price = 0.0
+            price = surcharge[vehicle.first_slot + t]
             for layer in range(first_term.shape[1]):
                 price += terms[first_term[v, layer] + t].quoted
             for k in range(slots[t].first_knot, slots[t + 1].first_knot):

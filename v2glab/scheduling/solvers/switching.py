@@ -17,6 +17,7 @@ from v2glab.scheduling.solvers.vehicle import Desk, slot_cost, solve_within, sta
 
 RUNGS = ((2.0, 32), (12.0, 32), (8.0, 16))
 """Each lattice's cells to a step at full power (the last: at minimum power), and its cells either side of the path."""
+RECENTRINGS = 3
 REACH = 32
 ROW = 4 * REACH + 8  # a row of values, with room for any move from any cell
 MOST_MOVES = 2 * REACH + 8
@@ -59,15 +60,19 @@ def choose_modes(vehicle: Record, desk: Desk, lattice: Lattice, exact: bool, hel
     for rung in range(0 if may_waste else len(RUNGS) - 1, len(RUNGS)):
         cells, reach = RUNGS[rung]
         unit_kw = vehicle.min_kw if rung == len(RUNGS) - 1 else vehicle.max_kw
-        if unit_kw > 0:
-            cell = unit_kw * vehicle.efficiency / cells
+        cell = unit_kw * vehicle.efficiency / cells
+        for _ in range(RECENTRINGS if cell > 0 else 0):
             _lay_lattice(vehicle, slots, ranges, cell)
             _list_moves(vehicle, desk, lattice, cell, reach)
             _value_cells(vehicle, slots, lattice, cell, reach, penalty)
-            _follow_values(vehicle, slots, lattice, reach)
-            least = _keep_if_cheaper(vehicle, desk, least)
-    if least == np.inf or not exact:
-        least = _leave_remainder(vehicle, desk, ranges, least)
+            cramped = _follow_values(vehicle, slots, lattice, reach) > reach - cells
+            before, least = least, _keep_if_cheaper(vehicle, desk, least)
+            if not (cramped and least < before):
+                break
+    if least == np.inf:
+        least = _leave_remainder(vehicle, desk, ranges)
+    if least == np.inf:
+        least = _only_charge(vehicle, desk)
     if held_is_whole:
         for t in range(vehicle.count):
             slots[t].p_kw = slots[t].held_kw
@@ -98,11 +103,9 @@ def _keep_if_cheaper(vehicle: Record, desk: Desk, least: float) -> float:
 
 
 @kernel
-def _leave_remainder(vehicle: Record, desk: Desk, ranges: Records, least: float) -> float:
-    """If the modes chosen last admit no schedule, free the one slot from its minimum that makes it cheapest."""
-    if least < np.inf:
-        return least
-    slots = desk.slots
+def _leave_remainder(vehicle: Record, desk: Desk, ranges: Records) -> float:
+    """Free from its minimum the one slot that makes the modes chosen last cheapest, and give that cost."""
+    slots, least = desk.slots, np.inf
     for t in range(vehicle.count):
         slot = slots[t]
         low_kw, high_kw = slot.low_kw, slot.high_kw
@@ -110,6 +113,26 @@ def _leave_remainder(vehicle: Record, desk: Desk, ranges: Records, least: float)
         least = _keep_if_cheaper(vehicle, desk, least)
         slot.low_kw, slot.high_kw = low_kw, high_kw
     return least
+
+
+@kernel
+def _only_charge(vehicle: Record, desk: Desk) -> float:
+    """The last resort, where steps are large for the battery: meet the need at full power, in the busiest slots."""
+    slots, missing = desk.slots, vehicle.need
+    for t in range(vehicle.count):
+        slots[t].p_kw = 0.0
+    while missing > ROUNDING:
+        busiest = -1
+        for t in range(vehicle.count):
+            if slots[t].p_kw == 0 < slots[t].share and (busiest < 0 or slots[t].best_kw > slots[busiest].best_kw):
+                busiest = t
+        if busiest < 0:
+            break
+        slots[busiest].p_kw = min(vehicle.max_kw * slots[busiest].share, missing / vehicle.efficiency)
+        missing -= slots[busiest].p_kw * vehicle.efficiency
+    for t in range(vehicle.count):
+        slots[t].best_kw = slots[t].p_kw
+    return stay_cost(vehicle, desk)
 
 
 @kernel
@@ -200,19 +223,30 @@ def _value_cells(vehicle: Record, slots: Records, lattice: Lattice, cell: float,
 
 
 @kernel
-def _follow_values(vehicle: Record, slots: Records, lattice: Lattice, reach: int) -> None:
-    """Take the best move in each slot from the arrival on, and narrow the slot's range to that move's mode."""
-    values, moves, ranges, position = lattice.values, lattice.moves, lattice.ranges, 0.0
+def _follow_values(vehicle: Record, slots: Records, lattice: Lattice, reach: int) -> float:
+    """Take the best move in each slot from the arrival on, and narrow the slot's range to that move's mode.
+
+    The modes so far can reach the levels from `lowest` to `highest`, and none is taken that must break a bound. Gives
+    the furthest that the path strays from the centre, in cells.
+    """
+    values, moves, ranges, eta = lattice.values, lattice.moves, lattice.ranges, vehicle.efficiency
+    position, furthest, lowest, highest = 0.0, 0.0, 0.0, 0.0
     for t in range(vehicle.count):
-        least, p_kw, moved = np.inf, 0.0, position
+        slot, least, p_kw, moved = slots[t], np.inf, 0.0, position
+        min_kw = vehicle.min_kw * slot.share
+        may_charge = lowest + min_kw * eta <= slot.ceiling + ROUNDING
+        may_discharge = highest - min_kw / eta >= slot.floor - ROUNDING
         for m in range(ranges[t].moves):
             move = moves[t, m]
             reached = min(max(position + move.cells, -reach - 1), reach + 1)
             whole = np.floor(reached + 1e-6)
             there, part = t * ROW + ROW // 2 + int(whole), reached - whole
             cost = move.cost + (values[there] if part < 1e-6 else (1 - part) * values[there] + part * values[there + 1])
-            if cost < least:
+            if cost < least and (may_charge or move.p_kw <= 0) and (may_discharge or move.p_kw >= 0):
                 least, p_kw, moved = cost, move.p_kw, reached
-        slot, min_kw, position = slots[t], vehicle.min_kw * slots[t].share, moved
         slot.low_kw = min_kw if p_kw > ROUNDING else ranges[t].low_kw if p_kw < -ROUNDING else 0.0
         slot.high_kw = ranges[t].high_kw if p_kw > ROUNDING else -min_kw if p_kw < -ROUNDING else 0.0
+        lowest = max(lowest + stored_kw(slot.low_kw, eta), slot.floor)
+        highest = min(highest + stored_kw(slot.high_kw, eta), slot.ceiling)
+        position, furthest = moved, max(furthest, abs(moved))
+    return furthest

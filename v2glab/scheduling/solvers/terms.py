@@ -22,11 +22,16 @@ TERM = np.dtype(
         ("stiffness", "f8"),
         ("cheapest", "f8"),
         ("dearest", "f8"),
+        ("last_excess", "f8"),  # when the multiplier was last learnt
+        ("haste", "f8"),
+        ("margin", "f8"),  # by which a limit has been drawn in
         ("quoted", "f8"),  # the price when the vehicles were last told of a change
         ("stirred", "i8"),  # and when that was
     ],
     align=True,
 )
+HASTENING = 1.3
+MOST_HASTE = 100.0
 
 
 class Layer(NamedTuple):
@@ -81,33 +86,49 @@ def requote(term: Record, tolerance: float, clock: int) -> None:
 
 
 @kernel
-def learn(terms: Records, rate: float, stiffening: float, tolerance: float, clock: int) -> None:
-    """Move each multiplier toward its term's present price, and stiffen the term."""
+def learn(terms: Records) -> None:
+    """Move each multiplier to its term's present price, and ever further past it while the excess fails to shrink."""
+    for term in terms:
+        step = price_of(term, 0.0) - term.multiplier
+        if not _is_square(term):
+            if step * term.last_excess <= 0:
+                term.haste = 0.0
+            elif abs(term.excess) > abs(term.last_excess) / 2:
+                term.haste = min((1 + term.haste) * HASTENING - 1, MOST_HASTE)
+            else:
+                term.haste /= 2
+            term.multiplier = min(max(term.multiplier + (1 + term.haste) * step, term.cheapest), term.dearest)
+            term.last_excess = term.excess
+
+
+@kernel
+def stiffen(terms: Records, stiffness: float, tolerance: float, clock: int) -> None:
+    """Give the kinks a new stiffness, and quote the prices that result."""
     for term in terms:
         if not _is_square(term):
-            term.multiplier += rate * (price_of(term, 0.0) - term.multiplier)
-            term.stiffness *= stiffening
+            term.stiffness = stiffness
             requote(term, tolerance, clock)
 
 
 @kernel
 def breaches(terms: Records) -> tuple[float, float]:
-    """The largest excess over any limit, and the sum of their squares."""
+    """The largest excess over any limit, beyond the term's margin, and the sum of the squares of all."""
     worst, squares = 0.0, 0.0
     for term in terms:
         if not _is_square(term) and abs(term.dearest if term.excess > 0 else term.cheapest) == np.inf:
-            worst, squares = max(worst, abs(term.excess)), squares + term.excess**2
+            worst, squares = max(worst, abs(term.excess) - term.margin), squares + term.excess**2
     return worst, squares
 
 
 @kernel
-def slackness(terms: Records) -> float:
-    """The terms' part of the duality gap at their `quoted` prices: what is lost by pricing a limit that has room."""
-    gap = 0.0
+def costs(terms: Records) -> tuple[float, float]:
+    """What the terms cost, and their part of the Lagrangian: the tangents at their `quoted` prices."""
+    cost, tangents = 0.0, 0.0
     for term in terms:
-        bound = term.dearest if term.excess > 0 else term.cheapest
+        price = term.dearest if term.excess > 0 else term.cheapest
+        tangents += term.quoted * term.excess
         if _is_square(term):
-            gap += (term.excess - term.quoted) ** 2 / 2
-        elif abs(bound) < np.inf:
-            gap += (bound - term.quoted) * term.excess
-    return gap
+            cost, tangents = cost + term.excess**2 / 2, tangents - term.quoted**2 / 2
+        elif abs(price) < np.inf:
+            cost += price * term.excess
+    return cost, tangents

@@ -17,7 +17,7 @@ from v2glab.fleet.batteries import stored_kw
 from v2glab.fleet.sessions import Sessions
 from v2glab.fleet.slots import Slots
 from v2glab.jit import kernel
-from v2glab.scheduling.solvers.storage import PIECE, ROUNDING, Record, Records, fill_store
+from v2glab.scheduling.solvers.storage import PIECE, ROUNDING, Record, Records, fill_store, offer
 
 VEHICLE = np.dtype(
     [
@@ -92,7 +92,8 @@ def vehicles_of(sessions: Sessions, slots: Slots, step_h: float, soc_most: Float
     reach = sessions.max_kw * sessions.efficiency * np.add.reduceat(slots.share, first)
     vehicles["floor"] = (sessions.soc_min - arrival) * per_soc
     vehicles["ceiling"] = (sessions.soc_max - arrival) * per_soc
-    vehicles["need"] = need = np.minimum((np.minimum(sessions.soc_target, sessions.soc_max) - arrival) * per_soc, reach)
+    target = np.minimum(sessions.soc_target, np.maximum(sessions.soc_max, arrival))
+    vehicles["need"] = need = np.minimum((target - arrival) * per_soc, reach)
     vehicles["most"] = np.maximum(np.maximum(np.minimum(soc_most, sessions.soc_max) - arrival, 0) * per_soc, need)
     return vehicles
 
@@ -160,26 +161,16 @@ def solve_within(vehicle: Record, desk: Desk) -> bool:
             from_kw, to_kw = max(left.p_kw, slot.low_kw), min(right.p_kw, slot.high_kw)
             if to_kw <= from_kw:
                 continue
-            cheapest = left.price if from_kw == left.p_kw else _price_between(left, right, from_kw)
-            dearest = right.price if to_kw == right.p_kw else _price_between(left, right, to_kw)
-            piece = pieces[count]
-            if to_kw > 0:
-                piece.size, piece.cheapest, piece.dearest = (
-                    (to_kw - from_kw) * eta,
-                    cheapest * per_eta,
-                    dearest * per_eta,
-                )
-            else:
-                piece.size = (to_kw - from_kw) * per_eta
-                piece.cheapest = (cheapest * slot.discharge_weight - vehicle.wear) * eta
-                piece.dearest = (dearest * slot.discharge_weight - vehicle.wear) * eta
-            piece.dearest = max(piece.dearest, piece.cheapest)
+            cheapest, dearest = price_between(left, right, from_kw), price_between(left, right, to_kw)
+            weight, wear = (1.0, 0.0) if to_kw > 0 else (slot.discharge_weight, vehicle.wear)
+            stored, metered = (eta, per_eta) if to_kw > 0 else (per_eta, eta)
+            cheapest, dearest = (cheapest * weight - wear) * metered, (dearest * weight - wear) * metered
+            offer(pieces[count], (to_kw - from_kw) * stored, cheapest, dearest, from_kw < slot.held_kw < to_kw)
             count += 1
     # A closing slot "stores" what the vehicle leaves without, so that every schedule ends at the same level.
-    closing, forgone = slots[vehicle.count], pieces[count]
+    closing = slots[vehicle.count]
     closing.first_piece, closing.least_stored, slots[vehicle.count + 1].first_piece = count, 0.0, count + 1
-    forgone.size = vehicle.most - vehicle.need
-    forgone.cheapest = forgone.dearest = vehicle.worth
+    offer(pieces[count], vehicle.most - vehicle.need, vehicle.worth, vehicle.worth, False)
     if not fill_store(slots, vehicle.count + 1, vehicle.most, pieces, desk.pool):
         return False
     for t in range(vehicle.count):
@@ -188,8 +179,22 @@ def solve_within(vehicle: Record, desk: Desk) -> bool:
     return True
 
 
+@kernel(inline=True)
+def insert_knot(knots: Records, first: int, end: int, p_kw: float) -> int:
+    """Put a power in its place among a slot's knots, and give their new end."""
+    k = end
+    while k > first and knots[k - 1].p_kw > p_kw:
+        knots[k].p_kw = knots[k - 1].p_kw
+        k -= 1
+    knots[k].p_kw = p_kw
+    return end + 1
+
+
 @kernel
-def _price_between(left: Record, right: Record, p_kw: float) -> float:
+def price_between(left: Record, right: Record, p_kw: float) -> float:
+    """The marginal price at a power from one knot's to the next's."""
+    if p_kw <= left.p_kw or p_kw >= right.p_kw:
+        return left.price if p_kw <= left.p_kw else right.price
     return left.price + (right.price - left.price) * (p_kw - left.p_kw) / (right.p_kw - left.p_kw)
 
 
@@ -215,7 +220,7 @@ def slot_cost(vehicle: Record, slot: Record, knots: Records, end_knot: int, p_kw
         left, right = knots[k], knots[k + 1]
         from_kw, to_kw = max(left.p_kw, min(p_kw, 0.0)), min(right.p_kw, max(p_kw, 0.0))
         if to_kw > from_kw:
-            area += (to_kw - from_kw) * _price_between(left, right, (from_kw + to_kw) / 2)
+            area += (to_kw - from_kw) * price_between(left, right, (from_kw + to_kw) / 2)
     return area if p_kw >= 0 else -area * slot.discharge_weight - vehicle.wear * p_kw
 
 

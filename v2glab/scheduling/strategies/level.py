@@ -10,9 +10,9 @@ from v2glab.errors import InputError
 from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule
 from v2glab.scheduling.solvers.fleet import Fleet
-from v2glab.scheduling.solvers.terms import Layer
+from v2glab.scheduling.solvers.objectives import daily_mean, day_starts, distance
 
-EASING = 0.6 ** np.arange(24)
+EASING = 0.5 ** np.arange(1, 17)
 """The cost put on discharge in the first passes, in price scales."""
 
 
@@ -34,31 +34,24 @@ def level(
     else:
         base_kw, group = scenario.base_kw[None], np.zeros_like(sessions.station)
     excess_kw = base_kw - (_daily_mean_kw(scenario, base_kw, group) if target_kw is None else target_kw)
-    fleet = Fleet(scenario, [Layer(excess_kw, group=group)], distance_scale_kw(scenario, excess_kw), sessions.soc_max)
+    fleet = Fleet(scenario, distance(scenario, excess_kw, group))
     if sessions.v2g.any():
         _ease_into_discharge(fleet)
-    fleet.solve()
-    return fleet.schedule()
-
-
-def distance_scale_kw(scenario: Scenario, excess_kw: Floats) -> float:
-    """A typical difference between distances from the target, which are the marginal prices of levelling."""
-    return float(excess_kw.std(axis=-1).mean() + scenario.sessions.max_kw.max(initial=1.0))
+    return fleet.solve()
 
 
 def _daily_mean_kw(scenario: Scenario, base_kw: Floats, group: Ints) -> Floats:
     """Each group's mean over the day of each step, with each need spread evenly over its stay."""
-    sessions, slots, day = scenario.sessions, scenario.slots, scenario.timeline.day
+    sessions, slots = scenario.sessions, scenario.slots
     even_kw = (sessions.requested_kwh - sessions.unreachable_kwh) / sessions.stay_h
     net_kw = base_kw + slots.by_group(even_kw[slots.session] * slots.share, group, len(base_kw)).T
-    _, first, place, steps = np.unique(day, return_index=True, return_inverse=True, return_counts=True)
-    return (np.add.reduceat(net_kw, first, axis=1) / steps)[:, place]
+    return daily_mean(net_kw, day_starts(scenario))
 
 
 def _ease_into_discharge(fleet: Fleet) -> None:
     """Make discharge dear at first and then ever cheaper, so that of equally level schedules a frugal one is reached."""
     final = fleet.vehicles["wear"].copy()
-    for wear in EASING * fleet.price_scale:
+    for wear in EASING * fleet.objective.price_scale:
         fleet.vehicles["wear"] = wear
         fleet.sweep()
         fleet.wake()

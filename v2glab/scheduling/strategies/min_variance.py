@@ -1,13 +1,12 @@
 """The least variance of each day's net load, one vehicle at a time, after Secchi, Macii, Barchi and Marinelli."""
 
-import numpy as np
-
 from v2glab.errors import InputError
 from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule
-from v2glab.scheduling.solvers.fleet import MOST_PASSES, Fleet
-from v2glab.scheduling.solvers.terms import Layer, breaches
-from v2glab.scheduling.strategies.level import distance_scale_kw
+from v2glab.scheduling.solvers.fleet import Fleet
+from v2glab.scheduling.solvers.objectives import daily_variance
+
+MOST_PASSES = 100
 
 
 def min_variance(scenario: Scenario, *, passes: int = 3) -> Schedule:
@@ -19,15 +18,9 @@ def min_variance(scenario: Scenario, *, passes: int = 3) -> Schedule:
     """
     if not 1 <= passes <= MOST_PASSES:
         raise InputError(f"passes must be from 1 to {MOST_PASSES}, not {passes}.")
-    day_start = np.flatnonzero(np.diff(scenario.timeline.day, prepend=-1, append=-1))
-    steps = day_start[1:] - day_start[:-1]
-    excess_kw = scenario.base_kw - np.repeat(np.add.reduceat(scenario.base_kw, day_start[:-1]) / steps, steps)
-    scale_kw = distance_scale_kw(scenario, excess_kw)
-    fleet = Fleet(scenario, [Layer(excess_kw)], scale_kw, scenario.sessions.soc_stop, day_start)
-    fleet.switch(exact=True)
+    fleet = Fleet(scenario, daily_variance(scenario))
+    fleet.keep_minimum(exact=True)
     for _ in range(passes):
         if not fleet.sweep():
             break
-    if breaches(fleet.terms)[0] > 0:
-        fleet.solve()
-    return fleet.schedule()
+    return fleet.solve() if fleet.breach_kw() else fleet.schedule()
