@@ -33,8 +33,12 @@ class Loop:
     denominator: Floats
     nyquist_hz: float
 
-    def is_stable(self, gain: float = 1.0) -> bool:
-        """Whether the closed loop is stable, with its gain multiplied by `gain`."""
+    @cached_property
+    def stable(self) -> bool:
+        return self.bears(1.0)
+
+    def bears(self, gain: float) -> bool:
+        """Whether the closed loop is stable with its gain multiplied by `gain`."""
         return bool(np.roots(np.polyadd(self.denominator, gain * self.numerator)).real.max() < 1e-6)
 
     @cached_property
@@ -67,9 +71,9 @@ def lag(time_s: float) -> Ratio:
     return [1.0], [time_s, 1.0]
 
 
-def delay(plant: PlantModel) -> Ratio:
+def delay(plant: PlantModel, samples: float = DELAY_SAMPLES) -> Ratio:
     """Padé's third-order approximation of the controller's delay."""
-    time_s = DELAY_SAMPLES * plant.period_s
+    time_s = samples * plant.period_s
     terms = np.array([time_s**3 / 120, time_s**2 / 10, time_s / 2, 1.0])
     return terms * [-1, 1, -1, 1], terms
 
@@ -90,7 +94,7 @@ def admittance(plant: PlantModel) -> Ratio:
 
 def pll_loop(plant: PlantModel, gains: PIGains) -> Loop:
     return in_series(
-        "PLL", "control.pll_bandwidth_hz", plant, pi(gains), INTEGRATOR, lag(sogi_lag_s(plant) + plant.period_s / 2)
+        "PLL", "control.pll_bandwidth_hz", plant, pi(gains), INTEGRATOR, lag(sogi_lag_s(plant)), delay(plant, 0.5)
     )
 
 

@@ -26,6 +26,7 @@ from v2glab.controllers.settings import (
 from v2glab.jit import kernel
 
 LOSS_OBSERVER_RAD_S = 40.0
+RELIEF_RAD_S = 100.0
 DC_SHARE = 0.95
 """The share of the current limit that the DC side may use. The rest covers losses and restores the link."""
 
@@ -84,8 +85,10 @@ def new_controller(control: Control, plant: PlantModel, gains: Gains, charging: 
         reference=record(voltage_v=plant.voltage_v, p_w=0.0, q_var=0.0),
         pll=new_pll(gains.pll, plant.rad_s, peak_v, angle_rad),
         clock_rad=angle_rad,
-        sogi=record(voltage=cmath.rect(peak_v, angle_rad - turn_rad), current=0j, link=0j),
-        seen=record(frame=0j, turn=0j, voltage=0j, current=0j, link_v=plant.link_v, filtered_v=plant.voltage_v),
+        sogi=record(voltage=cmath.rect(peak_v, angle_rad - turn_rad), current=0j, link=0j, dc=0j),
+        seen=record(
+            frame=0j, turn=0j, voltage=0j, current=0j, link_v=plant.link_v, dc_w=0.0, filtered_v=plant.voltage_v
+        ),
         angle=new_pi(gains.angle),
         magnitude=new_pi(gains.magnitude),
         damping=record(ohm=gains.damping_ohm, slow_current=0j),
@@ -95,6 +98,7 @@ def new_controller(control: Control, plant: PlantModel, gains: Gains, charging: 
             kp=gains.current.kp,
             ki=gains.current.ki,
             integral=0j,
+            relief_a=0.0,
             reactance_ohm=plant.rad_s * plant.total_h,
             limit_a=math.sqrt(2) * (control.current_limit_a or math.inf),
         ),
@@ -133,15 +137,17 @@ def control_step(controller: Record, sensed: Record) -> None:
 
 @kernel
 def observe(controller: Record, sensed: Record) -> None:
-    """Put the measurements in the PLL's frame. One phase gets its quadrature, and a notch on the link, from SOGIs."""
+    """Put the measurements in the PLL's frame. One phase gets its quadrature, and notches at 2ω, from SOGIs."""
     seen, sogi, step_s = controller.seen, controller.sogi, controller.step_s
     seen.frame, seen.turn = rotor(controller.pll.angle_rad), rotor(pll_rad_s(controller.pll) * step_s)
-    voltage, current, seen.link_v = sensed.voltage, sensed.current, sensed.link_v
+    voltage, current, seen.link_v, seen.dc_w = sensed.voltage, sensed.current, sensed.link_v, sensed.dc_w
     if controller.single_phase:
         voltage = sogi.voltage = sogi_step(sogi.voltage, voltage.real, seen.turn)
         current = sogi.current = sogi_step(sogi.current, current.real, seen.turn)
         sogi.link = sogi_step(sogi.link, sensed.link_v - controller.link_v, seen.turn * seen.turn)
+        sogi.dc = sogi_step(sogi.dc, sensed.dc_w, seen.turn * seen.turn)
         seen.link_v -= sogi.link.real
+        seen.dc_w -= sogi.dc.real
     seen.voltage, seen.current = in_frame(controller, voltage) * controller.held_gain, in_frame(controller, current)
     filter_s = POWER_FILTER_S if controller.law == Law.DQ else MAGNITUDE_FILTER_S
     seen.filtered_v += (seen.voltage.real / controller.peak_per_rms - seen.filtered_v) * step_s / (filter_s + step_s)
@@ -183,6 +189,7 @@ def preload(controller: Record) -> None:
     controller.magnitude.integral = magnitude(seen.voltage) / (controller.bridge_gain * seen.link_v)
     controller.current.integral = seen.voltage
     controller.angle.integral = controller.link.integral = controller.voltage.integral = 0.0
+    controller.current.relief_a = 0.0
     controller.damping.slow_current = seen.current
 
 
@@ -203,14 +210,19 @@ def voltage_angle(controller: Record, sensed: Record) -> complex:
 def dq(controller: Record, sensed: Record) -> complex:
     """A complex PI on the current, decoupled, whose integral gives up what the modulation limit cuts off.
 
-    Half the reference goes to the proportional term, which cancels the PI's zero and with it the overshoot.
+    Half the reference goes to the proportional term, which cancels the PI's zero and with it the overshoot. At the
+    limit, `relief_a` of inductive current is added until the bridge can follow, so that Q gives way and P does not.
     """
     loop, wanted = controller.current, current_reference(controller, sensed)
     current = fast_current(controller, sensed, wanted)
     voltage = loop.integral - loop.kp * (0.5 * wanted - current) - 1j * loop.reactance_ohm * current
     full_v = controller.bridge_gain * sensed.link_v
-    kept = min(1.0, controller.max_modulation * full_v / magnitude(voltage))
-    controller.modulation_limited = kept < 1
+    wanted_v, most_v = magnitude(voltage), controller.max_modulation * full_v
+    kept = min(1.0, most_v / wanted_v)
+    loop.relief_a = max(
+        loop.relief_a + RELIEF_RAD_S * controller.step_s * (wanted_v - most_v) / loop.reactance_ohm, 0.0
+    )
+    controller.modulation_limited = loop.relief_a > 0
     realisable = wanted + voltage * ((1 - kept) / (0.5 * loop.kp))
     loop.integral -= loop.ki * controller.step_s * (realisable - current)
     return voltage * (kept / full_v)
@@ -226,19 +238,28 @@ def current_reference(controller: Record, sensed: Record) -> complex:
     if controller.stiff_link:
         p_w = clip(reference.p_w if target.holds_power else sensed.dc_w, -most_va, most_va)
     else:
-        known_w = sensed.dc_w if controller.feed_forward else 0.0
+        known_w = seen.dc_w if controller.feed_forward else 0.0
         p_w = known_w + pi_step(
             controller.link, -surplus_j(controller, seen.link_v), step_s, -most_va - known_w, most_va - known_w
         )
-    most_var = math.sqrt(max(most_va**2 - p_w**2, 0.0))
-    if target.holds_voltage:
-        reference.q_var = pi_step(
-            controller.voltage, seen.filtered_v - reference.voltage_v, step_s, -most_var, most_var
-        )
+    q_var = reactive_var(controller, math.sqrt(max(most_va**2 - p_w**2, 0.0)), va_per_a)
+    return complex(p_w / va_per_a, -q_var / va_per_a)
+
+
+@kernel
+def reactive_var(controller: Record, most_var: float, va_per_a: float) -> float:
+    """Q from its set point or from a PI on the voltage, within what P leaves of the current limit."""
+    reference, loop, pi = controller.reference, controller.current, controller.voltage
+    if controller.target.holds_voltage:
+        least_var = max(-most_var, pi.integral) if loop.relief_a > 0 else -most_var
+        error_v = controller.seen.filtered_v - reference.voltage_v
+        reference.q_var = pi_step(pi, error_v, controller.step_s, least_var, most_var)
     else:
-        controller.voltage.integral = reference.q_var
+        pi.integral = reference.q_var
+    allowed_var = clip(reference.q_var, -most_var, most_var)
+    loop.relief_a = min(loop.relief_a, (most_var - allowed_var) / va_per_a)
     controller.current_limited = abs(reference.q_var) >= most_var
-    return complex(p_w / va_per_a, -clip(reference.q_var, -most_var, most_var) / va_per_a)
+    return allowed_var + loop.relief_a * va_per_a
 
 
 @kernel

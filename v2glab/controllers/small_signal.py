@@ -34,11 +34,11 @@ class _State(NamedTuple):
     sensed_q: Floats
     filtered_v: Floats
     delayed_shift_rad: Floats
-    delayed_index: Floats
+    delayed_modulation: Floats
     link_integral: Floats
     voltage_integral: Floats
     shift_rad: Floats
-    index: Floats
+    modulation: Floats
 
 
 _AT = _State(*np.eye(len(_State._fields)))
@@ -61,7 +61,7 @@ class SmallSignal:
         full_v = plant.bridge_gain * plant.link_v
         current = x.current_d + 1j * x.current_q
         swing = current - 1j * current_0 * x.pll_rad - (x.slow_current_d + 1j * x.slow_current_q)
-        relative = x.delayed_index * full_v / abs(bridge_0) + 1j * (x.pll_rad + x.delayed_shift_rad)
+        relative = x.delayed_modulation * full_v / abs(bridge_0) + 1j * (x.pll_rad + x.delayed_shift_rad)
         modulated = bridge_0 * relative + damping_ohm * swing
         bridge = modulated + bridge_0 * x.link_v / plant.link_v
         impedance = plant.grid_impedance_ohm + plant.filter_impedance_ohm
@@ -84,7 +84,7 @@ class SmallSignal:
                 sensed_rate.imag,
                 (x.sensed_d / plant.peak_per_rms - x.filtered_v) / MAGNITUDE_FILTER_S,
                 (x.shift_rad - x.delayed_shift_rad) / delay_s,
-                (x.index - x.delayed_index) / (DELAY_SAMPLES * plant.period_s),
+                (x.modulation - x.delayed_modulation) / (DELAY_SAMPLES * plant.period_s),
                 x.link_v,
                 -x.filtered_v,
             ]
@@ -102,7 +102,7 @@ class SmallSignal:
 
         def opened(name: str, keys: str, other: int) -> Loop:
             denominator = np.poly(self.a + np.outer(self.b[:, other], feedback[other]))
-            return Loop(name, keys, closed - denominator, denominator, 0.5 / plant.period_s)
+            return Loop(name, keys, np.asarray(closed - denominator, float), denominator, 0.5 / plant.period_s)
 
         return (
             opened("angle", "control.angle_kp, control.angle_ki or control.link_bandwidth_hz", _MAGNITUDE),

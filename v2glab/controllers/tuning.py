@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from v2glab.arrays import Bools, Floats
-from v2glab.controllers import loops
-from v2glab.controllers.loops import Loop
+from v2glab.controllers.loops import Loop, battery_loop, current_loop, link_loop, pll_loop, voltage_loop
 from v2glab.controllers.pi import PIGains
 from v2glab.controllers.settings import OFF, Control, Gains, PlantModel
 from v2glab.controllers.small_signal import OperatingPoint, SmallSignal
@@ -26,24 +25,29 @@ VOLTAGE_RAD_S = 18.0
 class Tuning:
     """The gains for a plant, and the loops that they make at the operating points."""
 
-    control: Control
     plant: PlantModel
     points: Sequence[OperatingPoint]
     gains: Gains
 
     @cached_property
+    def inner_loops(self) -> tuple[Loop, ...]:
+        """The fast loops in use, whose models hold at any operating point."""
+        plant, gains = self.plant, self.gains
+        found = [pll_loop(plant, gains.pll)]
+        if plant.battery_h is not None:
+            found.append(battery_loop(plant, gains.battery, plant.battery_h))
+        if gains.current != OFF:
+            found.append(current_loop(plant, gains.current))
+        return tuple(found)
+
+    @cached_property
     def loops(self) -> tuple[Loop, ...]:
         """Every loop in use, from the inside out, at the operating point that is hardest for it."""
-        plant, gains = self.plant, self.gains
-        found = [loops.pll_loop(plant, gains.pll)]
-        if plant.battery_h is not None:
-            found.append(loops.battery_loop(plant, gains.battery, plant.battery_h))
-        if gains.current != OFF:
-            found.append(loops.current_loop(plant, gains.current))
+        plant, gains, found = self.plant, self.gains, list(self.inner_loops)
         if gains.link != OFF:
-            found.append(loops.link_loop(plant, gains, _most_drawn_w(self.points)))
+            found.append(link_loop(plant, gains, _most_drawn_w(self.points)))
         if gains.voltage != OFF:
-            found.append(loops.voltage_loop(plant, gains))
+            found.append(voltage_loop(plant, gains))
         if gains.angle != OFF:
             both = np.array([*gains.angle, *gains.magnitude])
             models = [SmallSignal.about(point, plant, gains.pll, gains.damping_ohm) for point in self.points]
@@ -63,7 +67,7 @@ def tune(control: Control, plant: PlantModel, points: Sequence[OperatingPoint], 
         gains = _tune_dq(gains, control, plant, points, holds_voltage)
     elif control.scheme == "voltage-angle" and points:
         gains = _tune_voltage_angle(gains, control, plant, points)
-    return Tuning(control, plant, points, gains)
+    return Tuning(plant, points, gains)
 
 
 def default_link_bandwidth_hz(single_phase: bool, frequency_hz: float, switching_hz: float) -> float:
@@ -80,9 +84,9 @@ def _most_drawn_w(points: Sequence[OperatingPoint]) -> float:
 
 
 def _fastest_safe_rad_s(rad_s: float, loop_at: Callable[[float], Loop]) -> float:
-    """The highest bandwidth, from `rad_s` down to a tenth of it, that leaves the loop its gain margin."""
-    trials = (rad_s * 0.8**cut for cut in range(11))
-    return next((trial for trial in trials if loop_at(trial).is_stable(LEAST_GAIN_MARGIN)), rad_s)
+    """The highest bandwidth, from `rad_s` down to a hundredth of it, that leaves the loop its gain margin."""
+    trials = (rad_s * 0.8**cut for cut in range(21))
+    return next((trial for trial in trials if loop_at(trial).bears(LEAST_GAIN_MARGIN)), rad_s)
 
 
 def _tune_dq(
@@ -96,12 +100,12 @@ def _tune_dq(
     def with_link(rad_s: float) -> Gains:
         return replace(gains, link=PIGains(2 * rad_s, rad_s**2))
 
-    safe = _fastest_safe_rad_s(math.tau / (30 * plant.period_s), lambda at: loops.current_loop(plant, current(at)))
+    safe = _fastest_safe_rad_s(math.tau / (30 * plant.period_s), lambda at: current_loop(plant, current(at)))
     gains = replace(gains, current=current(_rad_s(control.current_bandwidth_hz, safe)))
     if math.isfinite(plant.link_f):
         usual = math.tau * default_link_bandwidth_hz(plant.single_phase, plant.rad_s / math.tau, 1 / plant.period_s)
         usual = min(usual, gains.current.ki / gains.current.kp / 3)
-        safe = _fastest_safe_rad_s(usual, lambda at: loops.link_loop(plant, with_link(at), _most_drawn_w(points)))
+        safe = _fastest_safe_rad_s(usual, lambda at: link_loop(plant, with_link(at), _most_drawn_w(points)))
         gains = with_link(_rad_s(control.link_bandwidth_hz, safe))
     if holds_voltage:
         rad_s = _rad_s(control.voltage_bandwidth_hz, VOLTAGE_RAD_S)

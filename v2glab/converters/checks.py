@@ -35,7 +35,7 @@ def _converter_faults(charger: Charger) -> Iterator[str]:
     converter, grid = charger.converter, charger.grid
     fitting = ("unipolar", "bipolar") if charger.single_phase else ("sine", "min-max")
     if converter.pwm not in ("sine", *fitting):
-        yield f"converter.pwm: a {converter.topology} bridge has no {converter.pwm} modulation. Use {' or '.join(fitting)}."
+        yield f"converter.pwm: a {converter.topology} bridge cannot be {converter.pwm}. Use {' or '.join(fitting)}."
     least = LEAST_CARRIER_RATIO[charger.control.scheme]
     if not least <= converter.switching_hz / grid.frequency_hz <= MOST_CARRIER_RATIO:
         yield (
@@ -45,9 +45,9 @@ def _converter_faults(charger: Charger) -> Iterator[str]:
     if converter.dead_time_s * converter.switching_hz > 0.1:
         yield f"converter.dead_time_s: {converter.dead_time_s:g} s is over a tenth of the carrier period. 2 µs is 2e-6."
     if converter.filter_capacitance_uf and not converter.grid_side_inductance_h + grid.inductance_h:
-        yield "converter.grid_side_inductance_h: is missing. An LCL filter needs it between its capacitor and a stiff grid."
+        yield "converter.grid_side_inductance_h: is missing. An LCL filter on a stiff grid needs it."
     if not converter.filter_capacitance_uf and converter.filter_damping_ohm is not None:
-        yield "converter.filter_damping_ohm: damps a capacitor that is not there. Add filter_capacitance_uf, or remove it."
+        yield "converter.filter_damping_ohm: has no capacitor to damp. Add filter_capacitance_uf, or remove it."
     if charger.single_phase and grid.unbalance_pct:
         yield "grid.unbalance_pct: one phase cannot be unbalanced. Remove it."
 
@@ -59,7 +59,7 @@ def _control_faults(charger: Charger) -> Iterator[str]:
             if scheme != control.scheme and getattr(control, key) is not None:
                 yield f"control.{key}: belongs to the {scheme} scheme, not to {control.scheme}. Remove it."
     if control.scheme == "voltage-angle" and math.isinf(charger.converter.dc_link_uf):
-        yield "converter.dc_link_uf: the voltage-angle scheme steers by the link's voltage. Give it a finite capacitor."
+        yield "converter.dc_link_uf: the voltage-angle scheme steers by the link's voltage. Give a finite capacitor."
 
 
 def _battery_faults(charger: Charger) -> Iterator[str]:
@@ -67,13 +67,13 @@ def _battery_faults(charger: Charger) -> Iterator[str]:
     if battery is None:
         return
     if (battery.voltage_v is None) == (not battery.curve):
-        yield "battery.voltage_v: give either this or battery.curve, the open-circuit voltage against the state of charge."
+        yield "battery.voltage_v: give either this or battery.curve, as the open-circuit voltage."
         return
     socs = [soc for soc, _ in battery.curve]
     if socs != sorted(set(socs)):
         yield "battery.curve: its states of charge must rise from one pair to the next."
     elif (highest_v := open_circuit_v(battery, [0.0, *socs]).max()) >= charger.converter.dc_link_v:
-        yield f"converter.dc_link_v: must be above the battery's {highest_v:g} V, since the buck-boost steps down to it."
+        yield f"converter.dc_link_v: must be above the battery's {highest_v:g} V, for the buck-boost to step down."
     if battery.max_voltage_v is not None and not battery.resistance_ohm:
         yield "battery.resistance_ohm: must be above zero for the current to taper at battery.max_voltage_v."
 
@@ -103,11 +103,11 @@ def _set_point_faults(charger: Charger, period: Period) -> Iterator[str]:
 def _grid_faults(charger: Charger, period: Period) -> Iterator[str]:
     frequency_hz = period.disturbed(charger.grid).frequency_hz
     if period.duration_s * frequency_hz < 1 - 1e-9:
-        yield f"duration_s: {period.duration_s:g} s is too short to measure. Give it at least a cycle, {1 / frequency_hz:.4g} s."
+        yield f"duration_s: is too short to measure. Give it at least a cycle, {1 / frequency_hz:.4g} s."
     if abs(frequency_hz / charger.grid.frequency_hz - 1) > 0.25:
         yield f"grid_frequency_hz: must be within 25 % of grid.frequency_hz, not {frequency_hz:g}."
     elif frequency_hz != charger.grid.frequency_hz and period.modulation is not None:
-        yield "grid_frequency_hz: an open-loop bridge cannot follow it. Use a closed-loop scheme, or set grid.frequency_hz."
+        yield "grid_frequency_hz: an open-loop bridge cannot follow it. Close the loop, or set grid.frequency_hz."
     if charger.single_phase and period.unbalance_pct:
         yield "unbalance_pct: one phase cannot be unbalanced. Remove it."
     if period.ramp_s > period.duration_s:

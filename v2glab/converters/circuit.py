@@ -97,7 +97,7 @@ class Battery:
 
 @dataclass(frozen=True)
 class Period:
-    """A stretch of time with its set points, and with what befalls the grid. With no set point the gates are blocked."""
+    """A stretch of time with its set points, and any grid event. With no set point the gates are blocked."""
 
     name: str
     duration_s: float

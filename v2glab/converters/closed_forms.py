@@ -98,7 +98,7 @@ def link_rms_a(current_a: ArrayLike, modulation: ArrayLike, power_factor: ArrayL
 
 
 def switching_ripple_coulombs(current_a: ArrayLike, modulation: ArrayLike, switching_hz: float) -> Floats:
-    """The charge that a three-phase link gives and takes within a carrier period; over C it is the ripple, peak to peak.
+    """The charge that a three-phase link gives and takes in a carrier period; over C it is the ripple, peak to peak.
 
     At pure Q it is (√3/8)·m·Î/f_s. Below m = 0.56, pure P with min-max injection needs more, and that is taken.
     """
@@ -114,7 +114,7 @@ def pulsation_coulombs(apparent_kva: ArrayLike, frequency_hz: float, dc_link_v: 
 
 
 def power_step_uf(step_kw: float, bandwidth_hz: float, dc_link_v: float, lowest_v: float) -> float:
-    """The capacitance that keeps the link above `lowest_v` through a step of load, if its energy loop has a double pole.
+    """The capacitance that keeps the link above `lowest_v` in a step of load, if its energy loop has a double pole.
 
     The energy then dips by ΔP/(e·α), so C = 2ΔP/(e·α·(V² − V_min²)).
     """

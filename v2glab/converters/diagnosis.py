@@ -1,10 +1,12 @@
 """Why a run cannot be trusted: which loop, limit or store failed, when, and what to change."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from v2glab.controllers.loops import Loop
 from v2glab.controllers.settings import PlantModel
 from v2glab.controllers.small_signal import OperatingPoint
 from v2glab.controllers.tuning import Tuning
@@ -41,7 +43,7 @@ class Inquest:
         return f"in period '{self.period.name}' ({self.start_s:g} to {self.start_s + self.period.duration_s:g} s)"
 
     def operating_point(self) -> OperatingPoint | None:
-        """Where the phasor solution puts a closed loop, losses aside. Raises if the set points are plainly out of reach."""
+        """Where the phasor solution puts a closed loop, losses aside. Raises if that is plainly out of reach."""
         period, plant = self.period, self.plant
         if self.charger.control.scheme == "open-loop" or not self.charger.runs_bridge(period):
             return None
@@ -66,8 +68,8 @@ class Inquest:
                 "Ask for less power, or a voltage nearer the grid's.",
             )
         raise Breakdown(
-            f"A set point is out of reach {self.when}: {voltage_v:.4g} V at {p_kw:,.5g} kW and {q_kvar:,.5g} kvar needs "
-            f"a modulation index of {modulation:.3g}, and the limit is {plant.max_modulation:.3g}.",
+            f"A set point is out of reach {self.when}: {voltage_v:.4g} V at {p_kw:,.5g} kW and {q_kvar:,.5g} kvar "
+            f"needs a modulation index of {modulation:.3g}, and the limit is {plant.max_modulation:.3g}.",
             self._modulation_mend(modulation),
         )
 
@@ -103,17 +105,22 @@ class Inquest:
         event = f"collapsed below {low:g} V" if trip == Trip.LINK_COLLAPSED else f"ran away above {high:g} V"
         if self.charger.control.scheme == "open-loop":
             mend = "Nothing holds it in open loop: use a closed-loop scheme, or set converter.dc_link_uf = inf."
-        elif cause := _unstable_loop(tuning):
+        elif cause := _unstable_loop(tuning.loops, self.plant):
             when, mend = f"{when}: {cause[0]}", cause[1]
+        elif self.period.phase_jump_deg or self.period.disturbed(self.charger.grid) != self.charger.grid:
+            mend = (
+                "The charger does not ride through this grid event. Raise converter.dc_link_uf, use dq control with a "
+                "current_limit_a and no Q, or make the event milder."
+            )
         else:
             mend = (
-                "Power moved faster than the link's loop could follow. Raise converter.dc_link_uf, or soften the change "
-                "with the period's ramp_s or a lower battery.ramp_a_per_s."
+                "Power moved faster than the link's loop could follow. Raise converter.dc_link_uf, or soften the "
+                "change with the period's ramp_s or a lower battery.ramp_a_per_s."
             )
         return Breakdown(f"The DC link {event} {when}.", mend)
 
     def verdict(self, measures: Measures, trace: np.ndarray, tuning: Tuning) -> list[str]:
-        """The caveats on a period that ran to its end. Raises if it oscillates, or if a limit holds a set point back."""
+        """The caveats on a period that ran to its end. Raises if it oscillates, or a limit holds a set point back."""
         frequency_hz = self.period.disturbed(self.charger.grid).frequency_hz
         last = final(trace, frequency_hz)
         if self.charger.control.scheme != "open-loop" or self.period.battery_a is not None:
@@ -171,6 +178,10 @@ class Inquest:
 
     def _refuse_oscillation(self, trace: np.ndarray, last: np.ndarray, tuning: Tuning, frequency_hz: float) -> None:
         """A current that differs from cycle to cycle, without dying down or going anywhere, is oscillating."""
+        # An unstable fast loop may lock to the carrier, and then repeats itself exactly.
+        working = [loop for loop in tuning.inner_loops if loop.name != "battery" or last["battery_a"].any()]
+        if last["current_a2"].any() or last["battery_a"].any():
+            self._blame(working)
         plant, quarter = self.plant, max(len(trace) // 4, 1)
         earlier, later = trace[-2 * quarter : -quarter], trace[-quarter:]
         cycles = self.period.duration_s * frequency_hz / 4
@@ -191,24 +202,28 @@ class Inquest:
             before_a, change_a = math.sqrt(earlier[name].mean()), math.sqrt(later[name].mean())
             if change_a < QUIET * size_a or change_a < 0.8 * before_a:
                 continue
-            if cause := _unstable_loop(tuning):
-                raise Breakdown(f"The charger oscillates {self.when}: {cause[0]}.", cause[1])
+            self._blame(tuning.loops)
             if cycles >= 3 and change_a > SWINGING * size_a and drift_a < 0.3 * change_a * cycles:
                 raise Breakdown(
-                    f"The charger oscillates {self.when}: its current differs by {change_a:.3g} A from one cycle to the "
-                    "next, and this does not die down. Each loop is stable alone, but on this grid they are unstable together.",
-                    "Lower control.pll_bandwidth_hz and control.link_bandwidth_hz, raise converter.dc_link_uf, or ask for less.",
+                    f"The charger oscillates {self.when}: its current keeps differing by {change_a:.3g} A from one "
+                    "cycle to the next. Each loop is stable alone, but on this grid they are unstable together.",
+                    "Lower control.pll_bandwidth_hz and control.link_bandwidth_hz, raise converter.dc_link_uf, or ask "
+                    "for less.",
                 )
 
+    def _blame(self, loops: Sequence[Loop]) -> None:
+        if cause := _unstable_loop(loops, self.plant):
+            raise Breakdown(f"The charger oscillates {self.when}: {cause[0]}.", cause[1])
 
-def _unstable_loop(tuning: Tuning) -> tuple[str, str] | None:
+
+def _unstable_loop(loops: Sequence[Loop], plant: PlantModel) -> tuple[str, str] | None:
     """The innermost loop that its linear model finds unstable, and its mend."""
-    unstable = [loop for loop in tuning.loops if not loop.is_stable()]
+    unstable = [loop for loop in loops if not loop.stable]
     if not unstable:
         return None
-    loop = next((loop for loop in unstable if loop.is_stable(1e-2)), unstable[0])  # one that less gain would cure
+    loop = next((loop for loop in unstable if loop.bears(1e-2)), unstable[0])  # one that less gain would cure
     mend = f"Lower {loop.keys}"
-    if loop.name == "current" and tuning.plant.filter_f:
+    if loop.name == "current" and plant.filter_f:
         mend += ", or raise converter.filter_damping_ohm against the filter's resonance"
     elif loop.name in ("angle", "magnitude"):
         mend += ", or raise control.damping_ohm or converter.dc_link_uf"

@@ -161,6 +161,7 @@ def extinction_s(legs: Record, circuit: Record, x: State) -> float:
 def average_bridge(legs: Record, circuit: Record, x: State, time_s: float, step_s: float) -> None:
     """Set each leg to its duty, less what dead time takes given the current at each of its two edges."""
     vector = vector_at(legs.modulator, time_s + 0.5 * step_s)
+    vector *= complex(1.0, -0.5 * legs.modulator.rad_s * legs.dead_time_s)  # each pulse comes half a dead time late
     for leg in (legs.a, legs.b, legs.c):
         leg.level = leg.duty = duty(legs.modulator, vector, leg.axis)
     if not (legs.lossy or legs.dead_time_s > 0):

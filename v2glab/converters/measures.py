@@ -8,15 +8,15 @@ import numpy as np
 from v2glab.arrays import Floats
 from v2glab.controllers.settings import PlantModel
 from v2glab.converters.circuit import Charger
-from v2glab.converters.spectra import mean, mean_product, phasor, rms, settling_s
+from v2glab.converters.spectra import mean, mean_product, phasor, settling_s, variance
 
 POWER_BAND, LINK_BAND = 0.02, 0.01
-"""A period has settled once P + jQ is within this share of its size, and the link within this share of its voltage."""
+"""A period has settled once P + jQ is within the first share of its size, and the link within the second."""
 
 
 @dataclass(frozen=True)
 class Measures:
-    """At the grid terminals, over a period's last cycles, unless said otherwise. A battery's figures are one vehicle's."""
+"""A period has settled once P + jQ, and the link, stay within these shares of their size."""
 
     voltage_v: float
     """The fundamental, and of three phases its positive sequence. So is `current_a`."""
@@ -55,12 +55,12 @@ def measure(
 ) -> Measures:
     """`window` holds the edges of a whole number of cycles at `frequency_hz`."""
     time_s = np.ascontiguousarray(window["time_s"])
-    voltages, currents = _axes(window["voltage"]), _axes(window["current"])
-    voltage, current = phasor(time_s, np.stack([voltages, currents]), frequency_hz)
+    axes = np.array([part for name in ("voltage", "current") for part in (window[name].real, window[name].imag)])
+    voltage, current = phasor(time_s, axes, frequency_hz).reshape(2, 2)
     per_axis = 1.0 if plant.single_phase else 1.5
     positive = np.array([1, 0] if plant.single_phase else [0.5, 0.5j])
     fundamental = np.sum(np.abs(current) ** 2)
-    rest = sum(mean_product(time_s, axis, axis) - mean(time_s, axis) ** 2 for axis in currents) - fundamental
+    rest = sum(variance(time_s, axis) for axis in axes[2:]) - fundamental
     flows = _Flows.of(time_s, window, plant, charger.battery.count if charger.battery else 0)
     return Measures(
         voltage_v=abs(positive @ voltage) * math.sqrt(2) / plant.peak_per_rms,
@@ -72,9 +72,7 @@ def measure(
         battery_a=mean(time_s, window["battery_a"]),
         dc_link_ripple_v=np.ptp(window["link_v"]),
         battery_ripple_a=np.ptp(window["battery_a"]),
-        capacitor_rms_a=math.sqrt(
-            max(rms(time_s, window["capacitor_a"]) ** 2 - mean(time_s, window["capacitor_a"]) ** 2, 0)
-        ),
+        capacitor_rms_a=math.sqrt(variance(time_s, window["capacitor_a"])),
         battery_v=mean(time_s, window["battery_v"]) if charger.battery else None,
         soc=trace["soc"][-1] if charger.battery else None,
         modulation=final(trace, frequency_hz)["modulation"].mean(),
@@ -104,10 +102,6 @@ def moving_mean(signal: np.ndarray, rows: int) -> np.ndarray:
     sums = np.cumsum(signal)
     sums[rows:] -= sums[:-rows].copy()
     return sums / np.minimum(np.arange(1, len(signal) + 1), rows)
-
-
-def _axes(vector: np.ndarray) -> Floats:
-    return np.stack([vector.real, vector.imag])
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def new_circuit(plant: PlantModel, battery: Battery | None) -> Record:
 
 
 def open_circuit_v(battery: Battery, soc: ArrayLike) -> Floats:
-    socs, voltages = np.array(battery.curve or [(0.0, battery.voltage_v)], dtype=float).T
+    socs, voltages = np.array(battery.curve or [(0.0, battery.voltage_v or 0.0)]).T
     return np.interp(np.asarray(soc, float), socs, voltages)
 
 

@@ -1,4 +1,4 @@
-"""What a run keeps: every edge inside a window, and a coarse trace of the whole. Neither grows with the run's length."""
+"""What a run keeps: every edge inside a window, and a coarse trace of the whole. Neither grows with the run."""
 
 import numpy as np
 

@@ -67,7 +67,7 @@ def _settled_q_kvar(
 
 
 def _station(grid: Grid, grid_ohm: float, voltage_v: float, apparent_kva: float, model: Model) -> Charger:
-    """A lossless, virtually damped station, whose filter outweighs the grid as far as a drop of a fifth across it allows."""
+    """A lossless, virtually damped station, whose filter outweighs the grid as far as a drop of a fifth allows."""
     rad_s = math.tau * grid.frequency_hz
     reactance_ohm = min(4 * grid_ohm, 0.2 * voltage_v**2 / max(1e3 * apparent_kva, 1e-9))
     link_v = 2.5 * max(voltage_v, grid.voltage_v)

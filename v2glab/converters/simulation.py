@@ -139,8 +139,8 @@ def _refuse_oversize(plans: Sequence[_Plan], plant: PlantModel) -> None:
     stiffest = max(plan.steps for plan in plans)
     if stiffest > 1000:
         raise InputError(
-            f"converter: the circuit has a time constant near {2 * plant.period_s / stiffest:.1g} s, far below the carrier "
-            "period. Check the units of its inductances (H), capacitances (µF) and resistances (Ω), and the battery's."
+            f"converter: the circuit has a time constant near {2 * plant.period_s / stiffest:.1g} s, far below the "
+            "carrier period. Check the units of its inductances (H), capacitances (µF) and resistances (Ω)."
         )
     if (steps := sum(plan.carriers * (plan.steps + 8) for plan in plans)) > MOST_STEPS:
         raise InputError(

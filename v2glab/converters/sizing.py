@@ -101,7 +101,7 @@ def design_station(
     if bus_v.max() > HIGHEST_LOW_VOLTAGE_V:
         turns_ratio = float(np.median(bus_v)) / COUPLED_V
         notes.append(
-            f"The bus is above low voltage, so the converter stands behind an ideal transformer to {COUPLED_V:g} V."
+            f"Above low voltage, the converter is taken to stand behind an ideal transformer to {COUPLED_V:g} V."
         )
     terminal_v = bus_v / turns_ratio
     current_a = np.abs(power_va) / (terminal_v * math.sqrt(phases))
@@ -114,7 +114,7 @@ def design_station(
     if needed_v > dc_link_v and current_a[worst]:
         raised_v = LINK_STEP_V * math.ceil(needed_v / LINK_STEP_V)
         notes.append(
-            f"A link of {dc_link_v:g} V cannot reach the grid's voltage from its dip, so it is raised to {raised_v:g} V."
+            f"A link of {dc_link_v:g} V cannot reach the grid's voltage from its dip, and is raised to {raised_v:g} V."
         )
         dc_link_v = raised_v
 

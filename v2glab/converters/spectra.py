@@ -14,23 +14,24 @@ from v2glab.jit import kernel
 
 
 def mean(time_s: Floats, signal: Floats) -> float:
-    return float(np.diff(time_s) @ (signal[:-1] + signal[1:]) / (2 * (time_s[-1] - time_s[0])))
+    return _mean(_plain(time_s), _plain(signal))
 
 
 def mean_product(time_s: Floats, first: Floats, second: Floats) -> float:
     return _mean_product(_plain(time_s), _plain(first), _plain(second))
 
 
-def rms(time_s: Floats, signal: Floats) -> float:
-    return math.sqrt(mean_product(time_s, signal, signal))
+def variance(time_s: Floats, signal: Floats) -> float:
+    """The mean square of what is left without the mean."""
+    signal = _plain(signal)
+    return max(mean_product(time_s, signal, signal) - mean(time_s, signal) ** 2, 0.0)
 
 
 def phasor(time_s: Floats, signals: Floats, frequency_hz: float) -> Complexes:
-    """The rms phasor at one frequency, against a cosine from the first sample, of a signal or of each row of several."""
+    """The rms phasor at one frequency, against a cosine from the first sample, of a signal or of each of its rows."""
     weights = np.zeros(len(time_s), complex)
     _fourier_weights(_plain(time_s), math.tau * float(frequency_hz), weights)
-    real, imaginary = (np.einsum("...n,n", signals, part) for part in (weights.real, weights.imag))
-    return math.sqrt(2) * (real + 1j * imaginary)
+    return math.sqrt(2) * (np.asarray(signals, float) @ weights.view(float).reshape(-1, 2) @ [1, 1j])
 
 
 def spectrum(time_s: Floats, signal: Floats, frequency_hz: float, orders: ArrayLike) -> Floats:
@@ -42,7 +43,7 @@ def thd_pct(time_s: Floats, signal: Floats, frequency_hz: float, highest: int | 
     """Total harmonic distortion up to order `highest`, or of everything but the mean and the fundamental."""
     fundamental = float(abs(phasor(time_s, signal, frequency_hz)))
     if highest is None:
-        rest = mean_product(time_s, signal, signal) - mean(time_s, signal) ** 2 - fundamental**2
+        rest = variance(time_s, signal) - fundamental**2
     else:
         rest = float(np.sum(spectrum(time_s, signal, frequency_hz, np.arange(2, highest + 1)) ** 2))
     return 100 * math.sqrt(max(rest, 0.0)) / fundamental if fundamental else 0.0
@@ -60,6 +61,14 @@ def _plain(values: Floats) -> Floats:
     """The one kind of array that the kernels are compiled for."""
     values = np.ascontiguousarray(values, float)
     return values if values.flags.writeable else values.copy()
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _mean(time_s: Floats, x: Floats) -> float:
+    total = 0.0
+    for n in range(len(time_s) - 1):
+        total += (time_s[n + 1] - time_s[n]) * (x[n] + x[n + 1])
+    return total / (2 * (time_s[-1] - time_s[0]))
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -31,6 +31,7 @@ from v2glab.converters.plant import (
     charge_battery,
     driving_voltage,
     emf,
+    fused,
     new_circuit,
     new_source,
     rest_state,
@@ -76,7 +77,7 @@ def new_rig(charger: Charger, sensed_voltage: complex) -> Record:
     )
 
 
-@kernel
+@fused
 def run_carriers(
     rig: Record,
     controller: Record,
@@ -197,7 +198,7 @@ def set_switches(
 def sense(rig: Record, terminal_vs: complex, current_as: complex, link_vs: float, battery_as: float) -> None:
     """Turn a carrier period's integrals into the means that the controller reads.
 
-    A sample at the carrier's peak would not do: behind an L filter it sees the zero vector through the grid's inductance.
+    A sample at the carrier's peak would not do: behind an L filter it sees the zero vector, and reads low.
     """
     sensed, circuit, hz = rig.sensed, rig.circuit, 1 / rig.legs.period_s
     sensed.voltage, sensed.current = scaled(terminal_vs, hz), scaled(current_as, hz)

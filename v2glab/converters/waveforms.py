@@ -40,10 +40,11 @@ class Waveforms:
 
         values = np.column_stack(list(self.signals.values())).round(6)
         fresh = np.append(True, (np.diff(self.time_s) > EDGE_S) | (np.diff(values, axis=0) != 0).any(axis=1))
-        ticks, rows = np.round(self.time_s[fresh] / EDGE_S), np.arange(fresh.sum())
+        tick_s = EDGE_S * 10 ** max(0, math.ceil(math.log10(self.time_s[-1])) - 2)  # within eleven digits
+        ticks, rows = np.round(self.time_s[fresh] / tick_s), np.arange(fresh.sum())
         rising = np.maximum.accumulate(ticks - rows) + rows
         return pd.DataFrame(
-            {"time_s": np.round(rising * EDGE_S, 9), **dict(zip(self.signals, values[fresh].T, strict=True))}
+            {"time_s": np.round(rising * tick_s, 9), **dict(zip(self.signals, values[fresh].T, strict=True))}
         )
 
 

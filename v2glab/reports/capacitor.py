@@ -12,8 +12,10 @@ def answer(design: StationDesign) -> list[str]:
     others = " and ".join(f"{rule} {uf:,.0f} µF" for rule, uf in design.rules_uf.items() if rule != design.binding_rule)
     return [
         f"A converter of {design.rating_kva:,.1f} kVA needs at least {design.capacitor_uf:,.0f} µF on its "
-        f"{design.dc_link_v:g} V link. The rule that binds is the {design.binding_rule}; the others ask for less: {others}.",
-        f"Taking the capacitor as proportional to peak Q, C = Q/(ωV²), would give {design.capacitor_proportional_uf:,.0f} µF.",
+        f"{design.dc_link_v:g} V link. The rule that binds is the {design.binding_rule}; the others ask for less: "
+        f"{others}.",
+        "Taking the capacitor as proportional to peak Q, C = Q/(ωV²), would give "
+        f"{design.capacitor_proportional_uf:,.0f} µF.",
     ]
 
 
@@ -22,12 +24,12 @@ def assumptions(design: StationDesign) -> list[str]:
     assumed = design.assumptions
     return [
         f"The link may ripple by {assumed.ripple_pct:g} % from peak to peak, and its capacitor bears "
-        f"{assumed.amps_per_uf:g} A rms for each µF. It may dip by {assumed.dip_pct:g} % when the load steps, unannounced, "
-        f"by {assumed.step_pct:g} % of the peak |P|, under an energy loop with a double pole at "
+        f"{assumed.amps_per_uf:g} A rms for each µF. It may dip by {assumed.dip_pct:g} % when the load steps, "
+        f"unannounced, by {assumed.step_pct:g} % of the peak |P|, under an energy loop with a double pole at "
         f"{design.link_bandwidth_hz:.3g} Hz. Each rule has a margin of {assumed.margin_pct:g} %. [sizing] sets these.",
         f"The switched model runs dq current control at {design.switching_hz / 1e3:g} kHz behind an L filter of "
-        f"{assumed.filter_pct:g} %, at the operating point with the most current. The vehicles are one smooth DC load, the "
-        "grid is balanced and clean, and the capacitor has no resistance, tolerance or ageing.",
+        f"{assumed.filter_pct:g} %, at the operating point with the most current. The vehicles are one smooth DC load, "
+        "the grid is balanced and clean, and the capacitor has no resistance, tolerance or ageing.",
     ]
 
 

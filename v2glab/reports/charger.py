@@ -1,12 +1,14 @@
 """A charger study in words, tables and plots."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from v2glab.controllers.tuning import Tuning
 from v2glab.converters.simulation import PeriodRun, Simulation
+from v2glab.errors import listing
 from v2glab.reports.page import Block, Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot
 from v2glab.reports.waveforms import trace_plot, waveform_plot
@@ -39,41 +41,64 @@ DC_COLUMNS = {
 def answer(simulation: Simulation) -> list[str]:
     runs = simulation.periods
     more = [f"The report's tables give the other {len(runs) - MOST_TOLD} periods."] if len(runs) > MOST_TOLD else []
-    return [*(_sentence(run) for run in runs[:MOST_TOLD]), *more]
+    return [_headline(simulation), *(_sentence(run) for run in runs[:MOST_TOLD]), *more]
+
+
+def _headline(simulation: Simulation) -> str:
+    runs = simulation.periods
+    if doubtful := [run.period.name for run in runs if run.warnings]:
+        verdict = f"meets a limit or has not settled in {len(doubtful)} of {len(runs)} periods ({listing(doubtful)})"
+    else:
+        verdict = "settles" if simulation.charger.control.scheme == "open-loop" else "settles at its set points"
+        verdict += f" in all {len(runs)} periods" if len(runs) > 1 else ""
+    low_v, high_v = min(run.measures.dc_link_min_v for run in runs), max(run.measures.dc_link_max_v for run in runs)
+    link = f", and its link stays between {low_v:,.0f} and {high_v:,.0f} V" if high_v - low_v >= 1 else ""
+    return f"The charger {verdict}{link}."
 
 
 def _sentence(run: PeriodRun) -> str:
     got = run.measures
-    digits = 1 if math.hypot(got.p_kw, got.q_kvar) >= 50 else 2
+    digits = 1 if math.hypot(got.p_kw, got.q_kvar) >= 20 else 2
     power = f"{'draws' if got.p_kw > -0.005 else 'feeds back'} {abs(got.p_kw):,.{digits}f} kW"
-    reactive = f"{'absorbs' if got.q_kvar > -0.005 else 'supplies'} {abs(got.q_kvar):,.{digits}f} kvar"
-    flow = f"the charger {power} and {reactive}, with {got.thd_pct:,.2f} % THD" if got.current_a else "no current flows"
-    battery = f" Each battery {'takes' if got.battery_a > 0 else 'gives'} {abs(got.battery_a):,.2f} A."
-    efficiency = f" The efficiency is {got.efficiency_pct:.1f} %." if got.efficiency_pct and got.device_loss_kw else ""
-    return f"{run.period.name}: at {got.voltage_v:,.1f} V {flow}.{battery if abs(got.battery_a) >= 0.005 else ''}{efficiency}"
+    if abs(got.q_kvar) > 0.005 * abs(got.p_kw):
+        power += f" and {'absorbs' if got.q_kvar > 0 else 'supplies'} {abs(got.q_kvar):,.{digits}f} kvar"
+    flow = f"the charger {power}, with {got.thd_pct:,.2f} % THD" if got.current_a else "no current flows"
+    sentence = f"{run.period.name}: at {got.voltage_v:,.1f} V {flow}."
+    if abs(got.battery_a) >= 0.005:
+        sentence += f" Each battery {'takes' if got.battery_a > 0 else 'gives'} {abs(got.battery_a):,.2f} A."
+    if got.efficiency_pct and got.device_loss_kw:
+        sentence += f" The efficiency is {got.efficiency_pct:.1f} %."
+    return sentence
 
 
-def assumptions(simulation: Simulation) -> list[str]:
-    charger, gains = simulation.charger, simulation.tuning.gains
-    converter, battery, resonance_hz = charger.converter, charger.battery, charger.resonance_hz()
-    worst_error_pct = max(run.measures.energy_error_pct for run in simulation.periods)
-    notes = {
-        f"A {converter.topology} bridge at {converter.switching_hz / 1e3:g} kHz under {charger.control.scheme} control, in the "
-        f"{converter.model} model. Energy balances to {worst_error_pct:.2g} % or better in each measured window.": True,
-        "The averaged model has no switching ripple: its THD, ripple and capacitor current count only what is slower, and "
-        "its losses leave out the ripple's share. Use the switched model for those.": converter.model == "averaged",
-        "The bridge's switches are ideal, so its losses are the filter's alone. [converter.devices] adds theirs.": not converter.devices,
-        "Device losses are drawn from the link, at one temperature. Magnetic cores and auxiliaries are left out.": converter.devices,
-        f"The LCL filter resonates at {resonance_hz or 0:,.0f} Hz, damped by "
-        f"{simulation.tuning.plant.filter_damping_ohm:.3g} Ω.": resonance_hz,
-        "The vehicles are alike and switch in step, which is the worst case for the link's ripple.": battery
-        and battery.count > 1,
-        "Nothing limits the bridge's current.": charger.control.scheme != "open-loop"
-        and not charger.control.current_limit_a,
-        f"A virtual resistance of {gains.damping_ohm:.3g} Ω damps the link's resonance, which the line alone damps too little. "
-        "control.damping_ohm = 0 gives the scheme as published.": gains.damping_ohm,
-    }
-    return [note for note, applies in notes.items() if applies]
+def assumptions(simulation: Simulation) -> Iterator[str]:
+    charger, tuning = simulation.charger, simulation.tuning
+    converter, control = charger.converter, charger.control
+    worst_pct = max(run.measures.energy_error_pct for run in simulation.periods)
+    yield (
+        f"A {converter.topology} bridge at {converter.switching_hz / 1e3:g} kHz under {control.scheme} control, in the "
+        f"{converter.model} model. Energy balances to {worst_pct:.2g} % or better in each measured window."
+    )
+    if converter.model == "averaged":
+        yield (
+            "The averaged model has no switching ripple: its THD, ripple and capacitor current count only what is "
+            "slower, and its losses leave out the ripple's share. Use the switched model for those."
+        )
+    if converter.devices:
+        yield "Device losses are drawn from the link, at one temperature. Magnetic cores and auxiliaries are left out."
+    else:
+        yield "The bridge's switches are ideal, so its losses are the filter's alone. [converter.devices] adds theirs."
+    if resonance_hz := charger.resonance_hz():
+        yield f"The LCL filter resonates at {resonance_hz:,.0f} Hz, damped by {tuning.plant.filter_damping_ohm:.3g} Ω."
+    if charger.battery and charger.battery.count > 1:
+        yield "The vehicles are alike, and switch in step with each other and with the bridge's carrier."
+    if control.scheme != "open-loop" and not control.current_limit_a:
+        yield "Nothing limits the bridge's current."
+    if tuning.gains.damping_ohm:
+        yield (
+            f"A virtual resistance of {tuning.gains.damping_ohm:.3g} Ω damps the link's resonance. "
+            "control.damping_ohm = 0 gives the scheme as published."
+        )
 
 
 def chapters(simulation: Simulation) -> list[Chapter]:
@@ -94,12 +119,16 @@ def chapters(simulation: Simulation) -> list[Chapter]:
         *_efficiency_plot(simulation),
     ]
     active = [run for run in runs if run.measures.current_a or run.measures.battery_a] or runs
-    drawn = sorted(active, key=lambda run: (not run.period.record_s, -run.measures.current_a))[:MOST_DRAWN]
+    drawn = sorted(active, key=lambda run: (not run.period.record_s, -run.measures.current_a * run.measures.thd_pct))[
+        :MOST_DRAWN
+    ]
     waveforms: list[Block] = [
         waveform_plot(run, charger.converter.switching_hz) for run in runs if any(run is each for each in drawn)
     ]
     if len(drawn) < len(active):
-        waveforms.append("These are the periods with a record_s or with the most current. waveforms.csv has them all.")
+        waveforms.append(
+            "These are the periods with a record_s or with the most harmonic current. waveforms.csv has them all."
+        )
     return [
         Chapter("Periods", figures),
         Chapter("Waveforms", waveforms),
@@ -141,7 +170,7 @@ def margins(tuning: Tuning) -> pd.DataFrame:
     rows = []
     for loop in tuning.loops:
         gains, (crossover_hz, phase_deg, gain_db) = getattr(tuning.gains, loop.name.lower()), loop.margins()
-        rows.append((loop.name, *gains, crossover_hz, phase_deg, gain_db, loop.is_stable()))
+        rows.append((loop.name, *gains, crossover_hz, phase_deg, gain_db, loop.stable))
     columns = ["loop", "kp", "ki", "crossover_hz", "phase_margin_deg", "gain_margin_db", "stable"]
     return pd.DataFrame(rows, columns=columns).replace([math.inf, -math.inf], math.nan)
 
@@ -159,5 +188,10 @@ def _loop_blocks(tuning: Tuning) -> list[Block]:
         size.axhline(0, color=GREY, linewidth=0.9)
         phase.axhline(-180, color=GREY, linewidth=0.9)
         size.set(ylabel="Gain (dB)", ylim=(-60, 60), xmargin=0)
-        phase.set(ylabel="Phase (°)", xlabel="Frequency (Hz)", ylim=(-360, 45), yticks=range(-360, 1, 90))
+        phase.set(
+            ylabel="Phase (°)",
+            xlabel="Frequency (Hz)",
+            yticks=range(-360, 181, 90),
+            ylim=(-360, max(phase.get_ylim()[1], 0)),
+        )
     return [Table(caption, margins(tuning).set_axis(titles, axis="columns"), dict.fromkeys(titles[3:6], ",.1f")), plot]

@@ -7,7 +7,6 @@ import pandas as pd
 
 from v2glab.converters.confirmation import Confirmation
 from v2glab.converters.simulation import PeriodRun, Simulation
-from v2glab.converters.spectra import spectrum
 from v2glab.reports.page import Block, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot, extremes
 
@@ -73,7 +72,7 @@ def waveform_plot(run: PeriodRun, switching_hz: float) -> Plot:
     everything = np.full(len(time_ms), True)
     detail = (
         ("battery_a", "Battery current (A)")
-        if "battery_a" in waves.signals
+        if run.measures.battery_a
         else ("capacitor_a", "Link capacitor's current (A)")
     )
     panels = [
@@ -95,8 +94,9 @@ def waveform_plot(run: PeriodRun, switching_hz: float) -> Plot:
 
 def _draw_spectrum(plot: Plot, run: PeriodRun, name: str, highest: int) -> None:
     """Every line that the window resolves, so that a carrier between two harmonics shows too."""
-    orders = np.arange(run.cycles, highest * run.cycles + 1) / run.cycles
-    sizes = spectrum(run.waveforms.time_s, run.waveforms[name], run.frequency_hz, orders)
+    waves, lines = run.waveforms, np.arange(run.cycles, highest * run.cycles + 1)
+    evenly_s = np.linspace(waves.time_s[0], waves.time_s[-1], 32 * lines[-1], endpoint=False)
+    orders, sizes = lines / run.cycles, np.abs(np.fft.rfft(np.interp(evenly_s, waves.time_s, waves[name])))[lines]
     percent = 100 * sizes[1:] / (sizes[0] or 1.0)
     tall = percent > 0.004 * percent.max()
     axes = plot.axes[-1]

@@ -21,7 +21,9 @@ class SizingSection(Section):
     """The assumptions by which a station's converter and capacitor are sized."""
 
     dc_link_v: Volts = 800.0
+    """The link's voltage. It is raised, with a warning, where it cannot reach the grid's."""
     switching_hz: SwitchingHertz = 10_000.0
+    """The carrier's frequency."""
     ripple_pct: Annotated[float, Field(ge=0.01, le=30)] = SizingAssumptions.ripple_pct
     """The link's allowed ripple, peak to peak."""
     dip_pct: Annotated[float, Field(ge=0.01, le=40)] = SizingAssumptions.dip_pct
@@ -52,8 +54,11 @@ class StationSection(Section):
     """The operating points: a number each, or lists of one length."""
 
     topology: Topology = "three-phase"
+    """The bridge."""
     p_kw: Annotated[list[Power], Field(min_length=1), OneOrMany]
+    """Positive is drawn."""
     q_kvar: Annotated[list[Power], Field(min_length=1), OneOrMany] = [0.0]
+    """Positive is absorbed."""
     voltage_v: Annotated[list[Volts], Field(min_length=1), OneOrMany]
     """At the terminals."""
     dc_link_uf: Annotated[float, Field(ge=0.1, le=1e9)] | None = None

@@ -1,10 +1,10 @@
 """The `charger` kind: one charger in the time domain, through a row of periods."""
 
-from dataclasses import asdict
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from v2glab.controllers.pi import PIGains
 from v2glab.controllers.settings import OFF, Control, Gains
 from v2glab.converters import Battery, Charger, Converter, Devices, Grid, Period, simulate
 from v2glab.converters.checks import check
@@ -51,7 +51,7 @@ class ChargerStudy(Study):
             summary={"periods": periods, "gains": _gains_in_use(simulation.tuning.gains)},
             answer=report.answer(simulation),
             warnings=[warning for run in simulation.periods for warning in run.warnings],
-            assumptions=report.assumptions(simulation),
+            assumptions=list(report.assumptions(simulation)),
             files={
                 "waveforms.csv": lambda: simulation.waveforms.table(),
                 "trace.csv": lambda: simulation.trace.table(),
@@ -67,5 +67,5 @@ def _with_devices(section: BatterySection | ConverterSection) -> dict[str, Any]:
 
 
 def _gains_in_use(gains: Gains) -> dict[str, Any]:
-    loops = {name: pair._asdict() for name, pair in asdict(gains).items() if isinstance(pair, tuple) and pair != OFF}
+    loops = {name: pair._asdict() for name, pair in vars(gains).items() if isinstance(pair, PIGains) and pair != OFF}
     return loops | ({"damping_ohm": gains.damping_ohm} if "angle" in loops else {})

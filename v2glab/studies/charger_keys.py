@@ -46,9 +46,11 @@ Millijoules = Annotated[float, Field(ge=0, le=1e5)]
 
 class ImpedanceSection(Section):
     frequency_hz: GridHertz = 50.0
+    """The grid's nominal frequency."""
     resistance_ohm: Ohms = 0.0
     """Of each phase, between the source and the terminals."""
     inductance_h: Henries = 0.0
+    """In series with that resistance."""
 
 
 class GridSection(ImpedanceSection):
@@ -64,79 +66,112 @@ class DevicesSection(Section):
     """One switch of a leg, from its datasheet."""
 
     transistor_v: DropVolts = 0.0
+    """The transistor's threshold voltage while it conducts."""
     transistor_ohm: Ohms = 0.0
+    """Its slope resistance."""
     diode_v: DropVolts = 0.0
+    """The diode's threshold voltage."""
     diode_ohm: Ohms = 0.0
+    """Its slope resistance."""
     turn_on_mj: Millijoules = 0.0
+    """The transistor's energy to turn on."""
     turn_off_mj: Millijoules = 0.0
+    """Its energy to turn off."""
     recovery_mj: Millijoules = 0.0
+    """The diode's reverse recovery."""
     test_current_a: Amperes
     """The current at which the datasheet gives the three energies."""
     test_voltage_v: Volts
+    """The voltage at which it gives them."""
 
 
 class ConverterSection(Section):
     topology: Topology = "three-phase"
+    """The bridge."""
     model: Model = "switched"
+    """Every edge, or the mean over each carrier period."""
     switching_hz: SwitchingHertz = 10_000.0
     """The carrier of the bridge and of the buck-boost, and the controller's sampling rate."""
     sampling: Sampling = "regular"
+    """Whether the reference is held over a carrier period or keeps turning."""
     pwm: Pwm = "sine"
     """On three phases "sine" or "min-max"; on one, "unipolar" or "bipolar" instead."""
     dead_time_s: Seconds = 0.0
+    """Between one switch of a bridge leg turning off and the other on."""
     filter_inductance_h: Inductor
     """On the bridge's side."""
     filter_resistance_ohm: Ohms = 0.0
+    """Of that inductor."""
     filter_capacitance_uf: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     """Above zero it makes the filter an LCL."""
     filter_damping_ohm: Ohms | None = None
     """In series with that capacitor. By default a third of its reactance at resonance."""
     grid_side_inductance_h: Henries = 0.0
+    """An LCL filter's second inductor."""
     grid_side_resistance_ohm: Ohms = 0.0
+    """Of that inductor."""
     dc_link_v: Volts
+    """The link's set point, at which it also starts."""
     dc_link_uf: LinkCapacitance
     """inf makes the link stiff."""
     devices: DevicesSection | None = None
+    """Its switches, which are otherwise ideal."""
 
 
 class BatterySection(Section):
     """Each vehicle's battery and buck-boost."""
 
     count: Annotated[int, Field(ge=1, le=100_000)] = 1
+    """The vehicles on the link."""
     voltage_v: Volts | None = None
     """A constant open-circuit voltage."""
     curve: Annotated[list[tuple[Fraction, Volts]], Field(max_length=1000)] = []
     """Or pairs of state of charge and open-circuit voltage."""
     capacity_ah: Annotated[float, Field(ge=1e-6, le=1e7)] = 50.0
+    """The charge from empty to full."""
     soc: Fraction = 0.5
     """At the start."""
     resistance_ohm: Ohms = 0.15
+    """Between the open-circuit voltage and the terminals."""
     inductance_h: Inductor = 5e-3
+    """The buck-boost's inductor."""
     gating: Gating = "single"
     """One switch at a time, which runs discontinuously at light load, or "synchronous"."""
     ramp_a_per_s: Annotated[float, Field(gt=0, le=1e12)] = 100.0
+    """How fast the current's set point may move."""
     max_voltage_v: Volts | None = None
     """Charging tapers to hold the terminals here."""
     devices: DevicesSection | None = None
+    """Its switches, which are otherwise ideal."""
 
 
 class ControlSection(Section):
     """What is left out follows from the plant."""
 
     scheme: Scheme = "dq"
+    """How the bridge is steered."""
     pll_bandwidth_hz: Bandwidth | None = None
+    """The PLL's natural frequency."""
     current_bandwidth_hz: Bandwidth | None = None
+    """dq: where the current loop crosses over."""
     link_bandwidth_hz: Bandwidth | None = None
+    """Of the loop that holds the link."""
     voltage_bandwidth_hz: Bandwidth | None = None
+    """Of the loop that holds the terminal voltage."""
     battery_bandwidth_hz: Bandwidth | None = None
+    """Where the battery's current loop crosses over."""
     current_limit_a: Amperes | None = None
     """dq: rms, with active current first."""
     feed_forward: bool = True
     """dq: whether the link's loop is told the DC side's power."""
     angle_kp: Gain | None = None
+    """voltage-angle: from the link's error to the angle, in rad/V."""
     angle_ki: Gain | None = None
+    """Its integral gain, in rad/(V·s)."""
     magnitude_kp: Gain | None = None
+    """voltage-angle: from the terminal voltage's error to the modulation index, in 1/V."""
     magnitude_ki: Gain | None = None
+    """Its integral gain, in 1/(V·s)."""
     damping_ohm: Ohms | None = None
     """voltage-angle: a virtual resistance. Zero is the scheme as published."""
 
@@ -145,14 +180,21 @@ class PeriodSection(Section):
     """Nothing carries over from one period's table to the next. With no set point the gates are blocked."""
 
     name: Annotated[str, Field(min_length=1, max_length=80)] | None = None
+    """By default its number."""
     duration_s: Annotated[Seconds, Field(gt=0)]
+    """At least one cycle."""
     modulation: Annotated[float, Field(ge=0, le=2)] | None = None
+    """open-loop: the modulation index."""
     angle_deg: Annotated[float, Field(ge=-360, le=360)] = 0.0
     """Of the bridge's voltage, ahead of the source's."""
     voltage_v: Volts | None = None
+    """The terminal voltage to hold."""
     p_kw: Power | None = None
+    """The power to draw at the terminals, which the DC side then takes."""
     q_kvar: Power | None = None
+    """dq: the reactive power to absorb at the terminals."""
     battery_a: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
+    """The current into each battery."""
     battery_duty: Annotated[float, Field(ge=-1, le=1)] | None = None
     """The buck-boost in open loop: positive gates its upper switch, and negative its lower."""
     ramp_s: Seconds = 0.0
@@ -160,9 +202,13 @@ class PeriodSection(Section):
     grid_voltage_v: Annotated[float, Field(ge=0, le=1e6)] | None = None
     """A sag or a swell, for this period."""
     grid_frequency_hz: GridHertz | None = None
+    """A step of frequency, for this period."""
     phase_jump_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
+    """The source's angle jumps forward by this as the period starts."""
     unbalance_pct: Percent | None = None
+    """In place of the grid's, for this period."""
     harmonics_pct: Harmonics | None = None
+    """In place of the grid's, for this period."""
     allow_limits: bool | None = None
     """Whether a set point that a limit holds back is a finding, not an error. By default only in a sag or swell."""
     record_s: Seconds = 0.0
