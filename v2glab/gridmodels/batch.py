@@ -17,8 +17,8 @@ from v2glab.gridmodels.lanes import (
     gather,
     imag,
     norm,
-    others,
     phasor,
+    prefetch,
     real,
     scatter,
     spread,
@@ -69,10 +69,9 @@ def read_demand(plan: Plan, tile: Tile, inputs: Inputs, layout: Ints, step: int,
         address = layout[source, 0] + step * step_stride
         for position in range(first, inputs.ends[source]):
             term = inputs.terms[position]
-            value, known = (
-                term.weight * gather(address + term.column * column_stride, step_stride, count),
-                tile.demand[term.row],
-            )
+            at = address + term.column * column_stride
+            value, known = term.weight * gather(at, step_stride, count), tile.demand[term.row]
+            prefetch(at + (WIDTH + position % WIDTH) * step_stride)  # the terms take the next tile's steps in turn
             if source % 2:
                 tile.demand[term.row] = phasor(real(known), imag(known) + value)
             else:
@@ -122,13 +121,13 @@ def solve_steps(
     first: int,
     end: int,
     tolerance: float,
-    scratch: int,
+    tile_address: int,
     bus_rows: Ints,
     branch_ends: Terminals,
     outputs: Outputs,
 ) -> None:
     """Solve the steps from `first` to `end`. One with no solution gets the results of the last share that had one."""
-    tile = tile_at(scratch, plan, inputs.varying)
+    tile = tile_at(tile_address, plan, inputs.varying)
     voltage = tile.voltage
     for step in range(first, end, WIDTH):
         count = min(WIDTH, end - step)
@@ -137,7 +136,9 @@ def solve_steps(
         write_totals(plan, tile, reached, outputs.totals + step * 4 * _FLOAT, count)
         stride = len(bus_rows) * _FLOAT
         for bus in range(len(bus_rows) if outputs.vm_pu else 0):
-            scatter(sqrt(norm(voltage[bus_rows[bus]])), outputs.vm_pu + step * stride + bus * _FLOAT, stride, count)
+            address = outputs.vm_pu + step * stride + bus * _FLOAT
+            scatter(sqrt(norm(voltage[bus_rows[bus]])), address, stride, count)
+            prefetch(address + (WIDTH + bus % WIDTH) * stride)
         stride = plan.rows * 2 * _FLOAT
         for row in range(plan.rows if outputs.voltage else 0):
             address = outputs.voltage + step * stride + row * 2 * _FLOAT
@@ -166,7 +167,7 @@ def aim_gauges(gauges: Terminals, voltage: Column, aims: Column) -> None:
         size = sqrt(where(far_governs, norm(at_far), norm(at_near)))
         scale = where(size == 0.0, 0.0, 1.0 / size)
         aims[near] = conj(at_near) * where(far_governs, 0.0, scale * gauges[near].loading_pct)
-        aims[near + 1] = conj(at_far) * where(others(far_governs), 0.0, scale * gauges[near + 1].loading_pct)
+        aims[near + 1] = conj(at_far) * where(far_governs, scale * gauges[near + 1].loading_pct, 0.0)
 
 
 @kernel
@@ -176,8 +177,8 @@ def differentiate_steps(
     layout: Ints,
     steps: int,
     tolerance: float,
-    scratch: int,
-    aims_at: int,
+    tile_address: int,
+    aims_address: int,
     probes: Ints,
     gauges: Terminals,
     by_p: int,
@@ -187,8 +188,8 @@ def differentiate_steps(
 
     The probes and the gauges must refer to rows that are not followers.
     """
-    tile = tile_at(scratch, plan, inputs.varying)
-    aims, change, stride = column(aims_at, spread(0j)), tile.change, len(gauges) // 2 * len(probes) * _FLOAT
+    tile = tile_at(tile_address, plan, inputs.varying)
+    aims, change, stride = column(aims_address, spread(0j)), tile.change, len(gauges) // 2 * len(probes) * _FLOAT
     for step in range(0, steps, WIDTH):
         count = min(WIDTH, steps - step)
         read_demand(plan, tile, inputs, layout, step, count)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from v2glab.arrays import Floats, Ints
-from v2glab.errors import InputError
+from v2glab.errors import InputError, listing
 from v2glab.gridmodels.batch import KW_PER_UNIT, TERM, Inputs
 from v2glab.gridmodels.circuit import Terminals
 from v2glab.gridmodels.elimination import Plan, in_rows, plan_elimination
@@ -50,15 +50,15 @@ class Demand:
         ]
         lengths = {name: len(array) for name, array in zip(NAMES, arrays, strict=True) if array is not None}
         if len(set(lengths.values()) - {1}) > 1:
-            raise InputError(
-                f"The arrays differ in their numbers of steps: {', '.join(f'{name} has {n:,}' for name, n in lengths.items())}."
-            )
+            counts = listing(f"{name} has {steps:,}" for name, steps in lengths.items())
+            raise InputError(f"The arrays differ in their numbers of steps: {counts}.")
         arrays = [None if array is None else _compact(array) for array in arrays]
         borrowed = sum(array.nbytes for array in arrays if array is not None) > _MOST_COPIED_BYTES
         if not borrowed:
-            arrays = [None if array is None else array.copy(order="K") for array in arrays]
+            arrays = _copies(arrays)
         demand = cls(network, buses, tuple(arrays), min(set(lengths.values()) - {1}, default=1), borrowed)
-        demand._refuse_unsupplied()
+        if buses:
+            demand._refuse_unsupplied()
         return demand
 
     def at(self, steps: Ints | slice) -> "Demand":
@@ -102,13 +102,11 @@ class Demand:
                 )
 
     def _refuse_unsupplied(self) -> None:
-        for column, bus in enumerate(self.buses):
-            if not self.network.supplied[bus]:
-                for array in self.arrays[-2:]:
-                    if array is not None and array[:, min(column, array.shape[1] - 1)].any():
-                        raise InputError(
-                            f"Power is drawn at {self.network._describe_bus(bus)}, which is not supplied. Choose another bus, or connect it."
-                        )
+        powers = [np.broadcast_to(each, (len(each), len(self.buses))) for each in self.arrays[-2:] if each is not None]
+        for column in np.flatnonzero(~self.network.supplied[list(self.buses)]):
+            if any(power[:, column].any() for power in powers):
+                bus = self.network._describe_bus(self.buses[column])
+                raise InputError(f"Power is drawn at {bus}, which is not supplied. Choose another bus, or connect it.")
 
 
 def _matrix(name: str, values: Any, width: int) -> Floats:
@@ -121,15 +119,27 @@ def _matrix(name: str, values: Any, width: int) -> Floats:
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers.") from None
     if array.shape[1:] != (width,):
-        raise InputError(
-            f"{name} has the shape {np.shape(values)}, and needs (steps, {width}): a column for each {name.split('_')[0]}."
-        )
+        kind = name.partition("_")[0]
+        raise InputError(f"{name} has the shape {np.shape(values)}, and needs (steps, {width}): one for each {kind}.")
     return array
 
 
 def _compact(array: Floats) -> Floats:
     """An array without the repeats that broadcasting gave it."""
     return array[tuple(slice(None if stride else 1) for stride in array.strides)] if 0 in array.strides else array
+
+
+def _copies(arrays: list[Floats | None]) -> list[Floats | None]:
+    """Copies in one allocation, which the allocator recycles where it would give several back to the system."""
+    room = np.empty(sum(array.size for array in arrays if array is not None))
+    copies: list[Floats | None] = []
+    for array in arrays:
+        copy = None
+        if array is not None:
+            copy, room = room[: array.size].reshape(array.shape), room[array.size :]
+            copy[...] = array
+        copies.append(copy)
+    return copies
 
 
 def _attachment(network: Network, kind: str, buses: tuple[int, ...]) -> tuple[Ints, Floats]:

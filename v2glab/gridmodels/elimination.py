@@ -22,17 +22,18 @@ NODE = np.dtype(
         ("no_load", np.complex128),
         ("own", np.complex128),  # its diagonal entry of the reduced admittance matrix Y
         ("impedance", np.complex128),  # the inverse of its pivot in the factors of Y
-        ("first_link", np.uint64),
-        ("end_link", np.uint64),
+        ("first_link", np.int64),
+        ("end_link", np.int64),
         ("holder", np.int64),  # its row in `holders`, or -1
     ]
 )
 LINK = np.dtype(
     [
-        ("node", np.uint64),  # a neighbour that is eliminated later
+        ("node", np.uint64),
+        ("neighbour", np.uint64),  # eliminated later
         ("lower", np.complex128),  # Y[neighbour, node]
         ("upper", np.complex128),  # Y[node, neighbour]
-        ("forward", np.complex128),  # the same two in the factors of Y, over the pivot
+        ("forward", np.complex128),  # the same two in the factors of Y, each over the pivot of its row
         ("backward", np.complex128),
     ]
 )
@@ -57,7 +58,7 @@ class Plan(NamedTuple):
 
     unknowns: int
     radial: int
-    """How many unknowns, from the first, have one link at most."""
+    """How many unknowns, from the first, have one link, which is at their own row. A root's is idle, to itself."""
     first_follower: int
     rows: int
     nodes: Records
@@ -66,7 +67,7 @@ class Plan(NamedTuple):
     fills: Ints
     """For each meshed node in turn and each pair of its links, the block of the Jacobian that the pair alters.
 
-    The blocks are each unknown's diagonal, and then each link's lower and upper.
+    The blocks are each unknown's diagonal, and then each meshed link's lower and upper.
     """
     holders: Records
     couplings: Records
@@ -108,15 +109,15 @@ class _Matrix:
 
     def peel(self, eligible: Bools, most_neighbours: int) -> Iterator[_Pivot]:
         """Eliminate eligible nodes while any has few neighbours. Feeders take turns, so that their work overlaps."""
-        waiting = deque(self.rows)
+        waiting = deque(node for node, row in self.rows.items() if len(row) <= most_neighbours)
         while waiting:
             node = waiting.popleft()
             row = self.rows.get(node)
             if row is None or not eligible[node] or len(row) > most_neighbours:
                 continue
             if abs(self.own[node]) > _LEAST_PIVOT_SHARE * sum(map(abs, row.values())):
-                waiting.extend(row)
                 yield self.eliminate(node)
+                waiting.extend(other for other in row if len(self.rows[other]) <= most_neighbours)
 
     def by_least_degree(self) -> Iterator[_Pivot]:
         waiting = sorted((len(row), node) for node, row in self.rows.items())
@@ -135,7 +136,7 @@ def plan_elimination(circuit: Circuit, kept: Bools) -> tuple[Plan, Ints]:
     followers = list(matrix.peel(~(kept | circuit.held), 2))[::-1]
     own, reduced = dict(matrix.own), {node: dict(row) for node, row in matrix.rows.items()}
     radial = list(matrix.peel(np.ones(circuit.size, dtype=bool), 1))
-    pivots = radial + list(matrix.by_least_degree())
+    pivots = [_linked(pivot) for pivot in (*radial, *matrix.by_least_degree())]
     slacks = np.flatnonzero(circuit.slack).tolist()
     solved = [pivot.node for pivot in pivots] + slacks
     row = np.argsort([*solved, *(each.node for each in followers), circuit.size])
@@ -145,17 +146,6 @@ def plan_elimination(circuit: Circuit, kept: Bools) -> tuple[Plan, Ints]:
     nodes["impedance"][: len(pivots)] = [1 / pivot.own for pivot in pivots]
     nodes["first_link"], nodes["end_link"] = _spans([len(pivot.upper) for pivot in pivots] + [0] * len(slacks))
     nodes["holder"] = np.where(circuit.held[solved], np.cumsum(circuit.held[solved]) - 1, -1)
-    links = [
-        (
-            row[other],
-            reduced[other].get(node, 0),
-            reduced[node].get(other, 0),
-            lower[other] / pivot,
-            upper[other] / pivot,
-        )
-        for node, pivot, lower, upper in pivots
-        for other in upper
-    ]
     held = [node for node in solved if circuit.held[node]]
     holders = np.zeros(len(held), HOLDER)
     holders["injected"] = (circuit.admittance @ circuit.no_load)[held]
@@ -167,7 +157,7 @@ def plan_elimination(circuit: Circuit, kept: Bools) -> tuple[Plan, Ints]:
         first_follower=len(solved),
         rows=len(row),
         nodes=nodes,
-        links=np.array(links, LINK),
+        links=_links(pivots, reduced, row),
         fills=_fills(pivots, len(radial)),
         holders=holders,
         couplings=np.array([(row[other], value) for node in held for other, value in reduced[node].items()], COUPLING),
@@ -185,20 +175,33 @@ def in_rows(terminals: Terminals, row: Ints) -> Terminals:
     return moved
 
 
+def _links(pivots: list[_Pivot], reduced: dict[int, dict[int, complex]], row: Ints) -> Records:
+    diagonal = {pivot.node: pivot.own for pivot in pivots}
+    links = []
+    for node, own, lower, upper in pivots:
+        for other in upper:
+            entries = reduced[other].get(node, 0), reduced[node].get(other, 0)
+            links.append((row[node], row[other], *entries, lower[other] / diagonal[other], upper[other] / own))
+    return np.array(links, LINK)
+
+
+def _linked(pivot: _Pivot) -> _Pivot:
+    return pivot if pivot.upper else pivot._replace(lower={pivot.node: 0}, upper={pivot.node: 0})
+
+
 def _spans(lengths: list[int]) -> tuple[Ints, Ints]:
     ends = np.cumsum(lengths, dtype=np.int64)
     return ends - np.array(lengths, dtype=np.int64), ends
 
 
 def _fills(pivots: list[_Pivot], radial: int) -> Ints:
-    block = {(pivot.node, pivot.node): position for position, pivot in enumerate(pivots)}
-    for pivot in pivots:
-        for other in pivot.upper:
-            block[other, pivot.node] = len(block)
-            block[pivot.node, other] = len(block)
-    return np.array(
-        [block[row, column] for pivot in pivots[radial:] for row in pivot.upper for column in pivot.upper], np.int64
-    )
+    pairs = [
+        pair for each in pivots[radial:] for other in each.upper for pair in ((other, each.node), (each.node, other))
+    ]
+    block = {pair: len(pivots) + position for position, pair in enumerate(pairs)}
+    block |= {(each.node, each.node): position for position, each in enumerate(pivots)}
+    fills = [block[row, column] for each in pivots[radial:] for row in each.upper for column in each.upper]
+    return np.array(fills, np.int64)
 
 
 def _follower(pivot: _Pivot, circuit: Circuit, row: Ints, spare: int) -> tuple[complex, int, complex, int, complex]:

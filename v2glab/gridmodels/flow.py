@@ -16,9 +16,9 @@ from v2glab.gridmodels.batch import KW_PER_UNIT, Outputs, differentiate_steps, s
 from v2glab.gridmodels.circuit import TERMINAL, Terminals
 from v2glab.gridmodels.demand import Demand
 from v2glab.gridmodels.elimination import in_rows
-from v2glab.gridmodels.lanes import ALIGNMENT, WIDTH
+from v2glab.gridmodels.lanes import WIDTH, scratch
 from v2glab.gridmodels.network import Network, from_pandapower, positions
-from v2glab.gridmodels.newton import tile_bytes
+from v2glab.gridmodels.newton import tile_size
 
 MAX_RESULT_VALUES = 2_000_000_000
 _VALUES_A_CALL = 4_000_000  # a kernel cannot be interrupted, so it returns after about this many
@@ -137,19 +137,15 @@ class PowerFlow:
             demand = self._demand.at(steps[part])
             if demand.borrowed:
                 self._confirm(_solve(demand, self._tolerance), steps[part])
-            scratch, aims = (
-                np.empty(tile_bytes(setup.plan), np.uint8),
-                np.empty((2 * len(terminals) + 1) * ALIGNMENT, np.uint8),
-            )
-            aims_at = aims.ctypes.data + -aims.ctypes.data % ALIGNMENT
+            tile, aims = scratch(tile_size(setup.plan)), scratch(2 * len(terminals))
             differentiate_steps(
                 setup.plan,
                 setup.inputs,
                 demand.layout(),
                 demand.steps,
                 self._tolerance,
-                scratch.ctypes.data,
-                aims_at,
+                tile.ctypes.data,
+                aims.ctypes.data,
                 probes,
                 terminals,
                 by_p[part].ctypes.data,
@@ -244,7 +240,7 @@ def _solve(demand: Demand, tolerance: float, threads: int = 1, **results: Any) -
     outputs = Outputs(totals.ctypes.data, **{name: array.ctypes.data for name, array in results.items()})
 
     def solve(part: slice) -> None:
-        scratch = np.empty(tile_bytes(setup.plan), np.uint8)
+        tile = scratch(tile_size(setup.plan))
         solve_steps(
             setup.plan,
             setup.inputs,
@@ -252,7 +248,7 @@ def _solve(demand: Demand, tolerance: float, threads: int = 1, **results: Any) -
             part.start,
             part.stop,
             tolerance,
-            scratch.ctypes.data,
+            tile.ctypes.data,
             setup.bus_rows,
             setup.branch_ends,
             outputs,
@@ -294,15 +290,18 @@ def _kva(voltage: Complexes, current: Complexes) -> Complexes:
 
 def _failure(demand: Demand, failed: Ints, reached: Floats, tolerance: float) -> str:
     """Name the failed steps, and the bus that had moved furthest when the worst of them gave way."""
-    worst, setup, network = failed[reached[failed].argmin()], demand.setup(), demand.network
+    runs = np.split(failed, np.flatnonzero(np.diff(failed) > 1) + 1)
+    which = listing(str(run[0]) if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
+    message = f"The power flow has no solution at {len(failed):,} of {demand.steps:,} steps (counted from 0: {which})."
+    started = failed[reached[failed] > 0]
+    if not len(started):
+        return f"{message} The network carries next to none of that power. Check its unit."
+    worst, setup, network = started[reached[started].argmin()], demand.setup(), demand.network
     voltage = np.empty((1, setup.plan.rows), dtype=complex)
     _solve(demand.at(slice(worst, worst + 1)), tolerance, voltage=voltage)
     at_buses, circuit = voltage[0, setup.bus_rows], network._circuit
     bus = int(np.nanargmax(np.abs(at_buses - np.append(circuit.no_load, np.nan)[circuit.bus_node])))
-    runs = np.split(failed, np.flatnonzero(np.diff(failed) > 1) + 1)
-    which = listing(str(run[0]) if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs)
     return (
-        f"The power flow has no solution at {len(failed):,} of {demand.steps:,} steps (counted from 0: {which}). "
-        f"At step {worst} the network carries only {np.floor(1000 * reached[worst]) / 10:g} % of the power, and the "
-        f"voltage gives way at {network._describe_bus(bus)}, at {abs(at_buses[bus]):.2f} p.u."
+        f"{message} At step {worst} the network carries only {np.floor(1000 * reached[worst]) / 10:g} % of the power, "
+        f"and the voltage gives way at {network._describe_bus(bus)}, at {abs(at_buses[bus]):.2f} p.u."
     )

@@ -9,13 +9,16 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from v2glab.arrays import Floats
+
 WIDTH = 8
-ALIGNMENT = 8 * WIDTH
+REAL_BYTES = 8 * WIDTH
 
 Real: TypeAlias = Any
 Phasor: TypeAlias = Any
@@ -25,7 +28,13 @@ Column: TypeAlias = Any
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)
-_FUSABLE = ("contract",)
+_FUSABLE = ("contract", "reassoc", "nsz")  # sums of products become chains of fused multiply-adds; NaN still holds
+
+
+def scratch(reals: int) -> Floats:
+    """Memory for columns that hold so many `Real`s in all, aligned as they need."""
+    memory = np.empty((reals + 1) * WIDTH)
+    return memory[-memory.ctypes.data % REAL_BYTES // memory.itemsize :]
 
 
 class _LanesType(types.Type):
@@ -124,6 +133,10 @@ def _sqrt(builder: Any, x: list[Any]) -> list[Any]:
     return [builder.call(root, x)]
 
 
+def _comparison(sign: str) -> Callable[..., list[Any]]:
+    return lambda builder, x, y: [builder.fcmp_ordered(sign, *x, *y)]
+
+
 def _any_lane(builder: Any, x: list[Any]) -> list[Any]:
     return [cgutils.is_not_null(builder, builder.bitcast(x[0], ir.IntType(WIDTH)))]
 
@@ -132,9 +145,10 @@ _operator(operator.add, _add)
 _operator(operator.sub, lambda builder, x, y: _add(builder, x, _negate(builder, y)))
 _operator(operator.mul, _multiply)
 _operator(operator.truediv, _divide)
-_operator(operator.lt, lambda builder, x, y: [builder.fcmp_ordered("<", *x, *y)], _MASK)
-_operator(operator.le, lambda builder, x, y: [builder.fcmp_ordered("<=", *x, *y)], _MASK)
-_operator(operator.eq, lambda builder, x, y: [builder.fcmp_ordered("==", *x, *y)], _MASK)
+_operator(operator.lt, _comparison("<"), _MASK)
+_operator(operator.le, _comparison("<="), _MASK)
+_operator(operator.gt, _comparison(">"), _MASK)
+_operator(operator.eq, _comparison("=="), _MASK)
 _operator(operator.and_, lambda builder, x, y: [builder.and_(*x, *y)], _MASK)
 _operator(operator.or_, lambda builder, x, y: [builder.or_(*x, *y)], _MASK)
 
@@ -168,7 +182,7 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def column(typing: Any, address: Any, like: Any) -> Any:
-    """The aligned memory at an address, as a `Column` of values of the same type as `like`."""
+    """The `scratch` memory at an address, as a `Column` of values of the same type as `like`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.inttoptr(values[0], context.get_value_type(signature.return_type))
@@ -191,6 +205,19 @@ def gather(typing: Any, address: Any, stride: Any, count: Any) -> Any:
         return _vector(builder, [builder.load(pointer, align=1) for pointer in _lane_pointers(builder, *values)])
 
     return _REAL(types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Any:
+    """Ask for the memory at an address to be brought near. Any address will do."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, into_second_level, as_data = _INDEX(0), _INDEX(2), _INDEX(1)
+        builder.call(hint, [builder.inttoptr(values[0], cgutils.voidptr_t), to_read, into_second_level, as_data])
+
+    return types.void(types.int64), generate
 
 
 @intrinsic

@@ -15,7 +15,8 @@ from v2glab.errors import InputError, V2GLabWarning, listing, suggestion
 from v2glab.gridmodels.branches import Wiring
 from v2glab.gridmodels.circuit import Circuit, build_circuit
 from v2glab.gridmodels.profiles import Profiles, simbench_profiles
-from v2glab.gridmodels.tables import Table, Tables, current_tables
+from v2glab.gridmodels.tables import Table, Tables
+from v2glab.gridmodels.upgrade import current_tables
 
 _MODELLED = {
     *("line", "trafo", "trafo3w", "impedance", "switch", "dcline", "ext_grid", "gen", "shunt", "ward", "xward"),
@@ -94,7 +95,7 @@ class Network:
                 value.flags.writeable = False
 
     def __repr__(self) -> str:
-        return f"<Network '{self.name}': {len(self.bus_index)} buses, {len(self.branch_index)} branches, {len(self.load_index)} loads>"
+        return f"<Network '{self.name}': {len(self.bus_index):,} buses, {len(self.load_index):,} loads>"
 
     def find_bus(self, ref: int | str) -> int:
         """The position of a bus. An int is pandapower's index; a str is a name, or else an index written as text."""
@@ -118,9 +119,7 @@ class Network:
         """
         (node,) = self._nodes([bus])
         if node == self._circuit.size:
-            raise InputError(
-                f"{self._describe_bus(bus).capitalize()} is not supplied, so it has no impedance to a source."
-            )
+            raise InputError(f"There is no impedance at {self._describe_bus(bus)}, which is not supplied.")
         return self._circuit.impedance(node) * float(self.bus_kv[bus]) ** 2
 
     def to_pandapower(self) -> Any:
@@ -146,7 +145,7 @@ class Network:
     def _nodes(self, buses: Any) -> Ints:
         return self._circuit.bus_node[positions(buses, len(self.bus_index), "buses")]
 
-    def _describe_bus(self, bus: int) -> str:
+    def _describe_bus(self, bus: Any) -> str:
         index, name = self.bus_index[bus], self.bus_name[bus]
         return f"bus {index}" if name == str(index) else f"bus {index} '{name}'"
 
@@ -233,7 +232,7 @@ def _check_coverage(tables: Tables, options: Any) -> None:
             tables.note(tables[kind], tables[kind].in_service, "this kind of element is not modelled, and is ignored.")
     for kind in ("trafo", "trafo3w"):
         varying = tables[kind].flag("tap_dependent_impedance", empty=False) & tables[kind].in_service
-        tables.note(tables[kind], varying, "the spline of impedance against tap is ignored, as in pandapower 3.")
+        tables.note(tables[kind], varying, "tap_dependent_impedance is ignored, as in pandapower 3.")
     for option, value in options.items() if isinstance(options, Mapping) else ():
         if value != _ASSUMED_OPTIONS.get(option, value):
             tables.add_note(

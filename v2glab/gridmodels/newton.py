@@ -14,7 +14,7 @@ import numpy as np
 
 from v2glab.gridmodels.elimination import Plan
 from v2glab.gridmodels.lanes import (
-    ALIGNMENT,
+    REAL_BYTES,
     Column,
     Mask,
     Phasor,
@@ -39,7 +39,8 @@ _MOST_SWEEPS = 8
 _SLOWEST_SWEEP = 0.3  # the ratio of one sweep's move to the last, beyond which Newton is the quicker
 _MOST_ITERATIONS = 12
 _SHORT_STRIDE = 2.0**-7
-_SHORTEST_STRIDE = 2.0**-20
+_SHORTEST_STRIDE = 1e-6  # of the share reached
+_LEAST_SHARE = 1e-12
 _MOST_STRIDES = 200
 
 
@@ -65,15 +66,14 @@ class Tile(NamedTuple):
     varying: bool
 
 
-def tile_bytes(plan: Plan) -> int:
-    """The memory that `tile_at` lays out."""
-    blocks = plan.unknowns + (2 * len(plan.links) if plan.radial < plan.unknowns else 0)
-    return (14 * plan.rows + 4 * blocks + 1) * ALIGNMENT
+def tile_size(plan: Plan) -> int:
+    """How many `Real`s `tile_at` lays out: seven phasors a row, and the blocks."""
+    return 7 * 2 * plan.rows + 4 * (plan.unknowns + 2 * (len(plan.links) - plan.radial))
 
 
 @kernel
-def tile_at(address: int, plan: Plan, varying: bool) -> Tile:
-    start, size, zero = address + -address % ALIGNMENT, 2 * ALIGNMENT * plan.rows, spread(0j)
+def tile_at(start: int, plan: Plan, varying: bool) -> Tile:
+    size, zero = 2 * REAL_BYTES * plan.rows, spread(0j)
     tile = Tile(
         voltage=column(start, zero),
         change=column(start + size, zero),
@@ -101,7 +101,6 @@ def compose(outer: Block, inner: Block) -> Block:
 
 @kernel
 def larger(x: Real, y: Real) -> Real:
-    """The larger of two. A NaN in `y` is passed on."""
     return where(y < x, x, y)
 
 
@@ -120,28 +119,27 @@ def sweep(plan: Plan, tile: Tile, moving: Mask) -> Real:
     """Solve Y·U = −I with the currents as they are, by the constant factors of Y. Gives the largest move, squared."""
     nodes, links, voltage, change = plan.nodes, plan.links, tile.voltage, tile.change
     for row in range(plan.unknowns):
-        change[row] = conj(power_drawn(tile, plan.rows, row)[0]) * voltage[row] * (-1.0 / norm(voltage[row]))
-    for row in range(plan.unknowns):
-        for link in range(nodes[row].first_link, nodes[row].end_link):
-            change[links[link].node] = change[links[link].node] - links[link].forward * change[row]
+        current = conj(power_drawn(tile, plan.rows, row)[0]) * voltage[row] * (1.0 / norm(voltage[row]))
+        change[row] = -nodes[row].impedance * current
+    for position in range(len(links)):
+        link = links[position]
+        change[link.neighbour] = change[link.neighbour] - link.forward * change[link.node]
     move = spread(0.0)
-    for row in range(plan.unknowns - 1, -1, -1):
-        departure = nodes[row].impedance * change[row]
-        for link in range(nodes[row].first_link, nodes[row].end_link):
-            departure = departure - links[link].backward * change[links[link].node]
-        change[row] = departure
-        moved = nodes[row].no_load + departure
-        move = larger(move, norm(moved - voltage[row]))
-        voltage[row] = where(moving, moved, voltage[row])
+    for position in range(len(links) - 1, -1, -1):
+        link = links[np.uint64(position)]
+        departure = change[link.node] = change[link.node] - link.backward * change[link.neighbour]
+        if position == nodes[link.node].first_link:
+            moved = nodes[link.node].no_load + departure
+            move = larger(move, norm(moved - voltage[link.node]))
+            voltage[link.node] = where(moving, moved, voltage[link.node])
     return move
 
 
 @kernel
-def approach(plan: Plan, tile: Tile, tolerance: float) -> Real:
+def approach(plan: Plan, tile: Tile, tolerance: float) -> None:
     """Start from no load, and sweep toward the solution until one Newton iteration should finish the job.
 
     A sweep costs a third of an iteration. It cannot hold a generator's voltage, so such networks go without.
-    Gives the last move, squared.
     """
     for row in range(plan.unknowns):
         tile.voltage[row] = spread(plan.nodes[row].no_load)
@@ -149,12 +147,10 @@ def approach(plan: Plan, tile: Tile, tolerance: float) -> Real:
     moving = last == 1.0
     for _ in range(0 if len(plan.holders) else _MOST_SWEEPS):
         move = sweep(plan, tile, moving)
-        rate = move / last
-        last = where(moving, move, last)
-        moving = moving & (tolerance < 2.0 * move * rate) & (rate < _SLOWEST_SWEEP**2)
+        rate, last = move / last, move
+        moving = moving & (2.0 * move * rate > tolerance) & (rate < _SLOWEST_SWEEP**2)
         if not any_lane(moving):
             break
-    return last
 
 
 @kernel
@@ -211,37 +207,50 @@ def invert_held(plan: Plan, tile: Tile, row: int) -> tuple[Block, Real]:
 
 
 @kernel
+def invert(block: Block) -> tuple[Block, Real]:
+    """A block's inverse and determinant."""
+    determinant = norm(block.a) - norm(block.b)
+    scale = 1.0 / determinant
+    return Block(conj(block.a) * scale, minus(block.b * scale)), determinant
+
+
+@kernel
+def lower_block(plan: Plan, link: int) -> int:
+    """Where a meshed link's lower block is. Its upper block is the next."""
+    return plan.unknowns + 2 * (link - plan.radial)
+
+
+@kernel
+def eliminate_meshed(plan: Plan, blocks: Column, row: int, fill: int) -> int:
+    """Pass a meshed node's pivot on to every pair of its neighbours. Gives the position in `plan.fills` after them."""
+    first, end = plan.nodes[row].first_link, plan.nodes[row].end_link
+    for link in range(first, end):
+        left = compose(blocks[lower_block(plan, link)], blocks[row])
+        for other in range(first, end):
+            product, target = compose(left, blocks[lower_block(plan, other) + 1]), plan.fills[fill]
+            blocks[target] = Block(blocks[target].a - product.a, blocks[target].b - product.b)
+            fill += 1
+    return fill
+
+
+@kernel
 def factorise(plan: Plan, tile: Tile) -> Real:
     """Eliminate the nodes in turn, leaving each pivot's inverse in its place. Counts the negative determinants."""
-    nodes, links, blocks, zero = plan.nodes, plan.links, tile.blocks, spread(0j)
-    if plan.radial < plan.unknowns:
-        for link in range(np.int64(nodes[plan.radial].first_link), len(links)):
-            blocks[plan.unknowns + 2 * link] = Block(spread(links[link].lower), zero)
-            blocks[plan.unknowns + 2 * link + 1] = Block(spread(links[link].upper), zero)
+    links, blocks = plan.links, tile.blocks
+    for position in range(plan.radial, len(links)):
+        blocks[lower_block(plan, position)] = Block(spread(links[position].lower), spread(0j))
+        blocks[lower_block(plan, position) + 1] = Block(spread(links[position].upper), spread(0j))
     negatives, fill = spread(0.0), 0
     for row in range(plan.unknowns):
-        if nodes[row].holder >= 0:
-            inverse, determinant = invert_held(plan, tile, row)
-        else:
-            determinant = norm(blocks[row].a) - norm(blocks[row].b)
-            scale = 1.0 / determinant
-            inverse = Block(conj(blocks[row].a) * scale, minus(blocks[row].b * scale))
+        inverse, determinant = invert_held(plan, tile, row) if plan.nodes[row].holder >= 0 else invert(blocks[row])
         blocks[row] = inverse
         negatives = where(determinant < 0.0, negatives + 1.0, negatives)
-        first, end = np.int64(nodes[row].first_link), np.int64(nodes[row].end_link)
-        for link in range(first, end):
-            if row < plan.radial:
-                lower, upper, target = links[link].lower, links[link].upper, links[link].node
-                blocks[target] = Block(
-                    blocks[target].a - lower * upper * inverse.a,
-                    blocks[target].b - lower * upper.conjugate() * inverse.b,
-                )
-                continue
-            left = compose(blocks[plan.unknowns + 2 * link], inverse)
-            for other in range(first, end):
-                product, filled = compose(left, blocks[plan.unknowns + 2 * other + 1]), plan.fills[fill]
-                blocks[filled] = Block(blocks[filled].a - product.a, blocks[filled].b - product.b)
-                fill += 1
+        if row < plan.radial:
+            link = links[row]
+            by_a, by_b, target = link.lower * link.upper, link.lower * link.upper.conjugate(), blocks[link.neighbour]
+            blocks[link.neighbour] = Block(target.a - by_a * inverse.a, target.b - by_b * inverse.b)
+        else:
+            fill = eliminate_meshed(plan, blocks, row, fill)
     return negatives
 
 
@@ -254,18 +263,17 @@ def substitute(plan: Plan, tile: Tile) -> None:
         if nodes[row].holder >= 0:
             partial = partial + tile.anchor[row]
         change[row] = partial
-        for link in range(np.int64(nodes[row].first_link), np.int64(nodes[row].end_link)):
-            passed = (
-                links[link].lower * partial if row < plan.radial else apply(blocks[plan.unknowns + 2 * link], partial)
-            )
-            change[links[link].node] = change[links[link].node] - passed
-    for row in range(plan.unknowns - 1, -1, -1):
-        for link in range(np.int64(nodes[row].first_link), np.int64(nodes[row].end_link)):
-            later = change[links[link].node]
-            pulled = (
-                links[link].upper * later if row < plan.radial else apply(blocks[plan.unknowns + 2 * link + 1], later)
-            )
-            change[row] = change[row] - apply(blocks[row], pulled)
+        if row < plan.radial:
+            change[links[row].neighbour] = change[links[row].neighbour] - links[row].lower * partial
+        else:
+            for position in range(nodes[row].first_link, nodes[row].end_link):
+                neighbour = links[position].neighbour
+                change[neighbour] = change[neighbour] - apply(blocks[lower_block(plan, position)], partial)
+    for position in range(len(links) - 1, -1, -1):
+        link = links[np.uint64(position)]
+        later = change[link.neighbour]
+        pulled = link.upper * later if position < plan.radial else apply(blocks[lower_block(plan, position) + 1], later)
+        change[link.node] = change[link.node] - apply(blocks[link.node], pulled)
 
 
 @kernel
@@ -281,7 +289,7 @@ def iterate(plan: Plan, tile: Tile, share: Real, moving: Mask, tolerance: float)
         linearise(plan, tile, share)
         negatives = where(moving, factorise(plan, tile), negatives)
         substitute(plan, tile)
-        move, total = spread(0.0), spread(0.0)
+        move, total = spread(0.0), spread(0.0)  # unlike the largest, the sum shows a NaN
         for row in range(plan.unknowns):
             moved = plan.nodes[row].no_load + tile.change[row]
             distance = norm(moved - tile.voltage[row])
@@ -319,7 +327,7 @@ def raise_demand(plan: Plan, tile: Tile, lost: Mask, tolerance: float) -> Real:
             tile.voltage[row] = tile.last_good[row]
         stride = where(good, 1.5 * stride, 0.25 * (share - reached))
         reached, expected = where(good, share, reached), where(good, negatives, expected)
-        lost = lost & (reached < 1.0) & (_SHORTEST_STRIDE < stride)
+        lost = lost & (reached < 1.0) & (stride > _SHORTEST_STRIDE * (reached + _LEAST_SHARE))
         if not any_lane(lost):
             break
     return reached

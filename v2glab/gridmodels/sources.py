@@ -97,13 +97,12 @@ _LIBRARIES = {"pandapower": _pandapower_network, "simbench": _simbench_network}
 def _read_json(path: Path) -> dict[str, Any]:
     """The tables and settings of a file that pandapower 2 or 3 wrote."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6:,} MB.")
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(min(path.stat().st_size, MAX_FILE_BYTES) + 1)
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}. {_SOURCES}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6:,} MB.")
     mend = "Save the network with pandapower.to_json."
     try:
         content = _unwrapped(json.loads(raw))
@@ -113,7 +112,7 @@ def _read_json(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} holds no pandapower network: it has no table of buses. {mend}")
     if str(content.get("version")).startswith(("0.", "1.")):
         raise InputError(
-            f"{path} is from pandapower {content['version']}, which had other units. Load and save it with version 2 or 3."
+            f"{path} is from pandapower {content['version']}, which had other units. Save it with version 2 or 3."
         )
     net = {}
     for key, value in content.items():

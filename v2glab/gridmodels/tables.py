@@ -1,6 +1,5 @@
-"""pandapower's tables as plain data: brought up to today's columns, and read with errors that name the element."""
+"""pandapower's tables as plain data, read with errors that name the element."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,52 +10,6 @@ from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.errors import InputError, listing
 
 MAX_BUSES = 200_000
-
-_ZIP = dict.fromkeys(["const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent"], 0.0)
-_TAPS = {"tap_dependency_table": False, "tap_step_degree": np.nan}
-_LATER_COLUMNS: dict[str, dict[str, Any]] = {
-    "line": {"g_us_per_km": 0.0, "df": 1.0, "parallel": 1},
-    "trafo": {"df": 1.0, "parallel": 1, **_TAPS},
-    "trafo3w": {"tap_at_star_point": False, **_TAPS},
-    "impedance": dict.fromkeys(["gf_pu", "bf_pu", "gt_pu", "bt_pu"], 0.0),
-    "switch": {"z_ohm": 0.0, "in_ka": np.nan},
-    "load": _ZIP,
-    "shunt": {"step": 1, "step_dependency_table": False},
-    "ext_grid": {"slack_weight": 1.0},
-    "gen": {"slack": False, "slack_weight": 0.0},
-    "xward": {"slack_weight": 0.0},
-}
-"""The columns that older versions of pandapower lack, with the values that leave a network as it was."""
-
-
-def current_tables(net: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    """Copies of the network's filled input tables, with the columns of pandapower 3."""
-    return {
-        kind: _upgraded(kind, frame.copy())
-        for kind, frame in net.items()
-        if isinstance(frame, pd.DataFrame) and len(frame) and not kind.startswith(("res_", "_"))
-    }
-
-
-def _upgraded(kind: str, frame: pd.DataFrame) -> pd.DataFrame:
-    for share in ("const_z", "const_i"):
-        if f"{share}_percent" in frame and f"{share}_p_percent" not in frame:
-            frame[f"{share}_p_percent"] = frame[f"{share}_q_percent"] = frame.pop(f"{share}_percent")
-    for column, value in _LATER_COLUMNS.get(kind, {}).items():
-        if column not in frame:
-            frame[column] = value
-    for tap in ("tap", "tap2"):
-        if f"{tap}_pos" in frame and f"{tap}_changer_type" not in frame:
-            frame[f"{tap}_changer_type"] = _changer_types(Table(kind, frame), tap)
-            frame = frame.drop(columns=f"{tap}_phase_shifter", errors="ignore")
-    return frame
-
-
-def _changer_types(table: "Table", tap: str) -> Texts:
-    """pandapower 2 told the kinds of tap changer apart by their steps and a flag."""
-    percent, degree = (table.number(f"{tap}_step_{unit}", empty=0) != 0 for unit in ("percent", "degree"))
-    ideal = (degree & ~percent) | (percent & ~degree & table.flag(f"{tap}_phase_shifter", empty=False))
-    return np.where(ideal, "Ideal", np.where(percent, "Ratio", np.array(None)))
 
 
 @dataclass(frozen=True)

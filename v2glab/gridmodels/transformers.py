@@ -40,7 +40,7 @@ def two_winding(wiring: Wiring) -> Sections:
         table.number("shift_degree"),
         leakage,
         _magnetising(table, rating_mva),
-        leakage.real * resistance_share + 1j * leakage.imag * reactance_share,
+        np.asarray(leakage.real * resistance_share + 1j * leakage.imag * reactance_share, dtype=complex),
     )
     _fill(made, windings, node_kv)
     made["rating_mva"][live] = (windings.rating_mva * table.positive("df"))[:, None] * node_kv / rated_kv
@@ -71,7 +71,7 @@ def three_winding(wiring: Wiring) -> Sections:
         outer_kv = rated_kv[:, arm] * np.where(at_star, 1, taps[:, arm])
         windings = _Windings(
             rating_mva[:, arm],
-            np.column_stack([star_kv, outer_kv])[:, outward],
+            np.column_stack([star_kv, outer_kv]).astype(complex)[:, outward],
             np.zeros(len(table)) if side == "hv" else table.number(f"shift_{side}_degree"),
             leakage[:, arm],
             np.where(loss_side == side, _magnetising(table, rating_mva[:, arm]), 0),
@@ -126,7 +126,8 @@ def _tabled(table: Table) -> Bools:
 def _tap_ratios(tables: Tables, table: Table, tap: str, sides: tuple[str, ...]) -> Complexes:
     """The complex ratio by which a tap changer alters each winding's voltage: (transformers, sides)."""
     changer, side = table.text(f"{tap}_changer_type"), table.text(f"{tap}_side")
-    steps = np.nan_to_num(table.number(f"{tap}_pos", empty=np.nan) - table.number(f"{tap}_neutral", empty=np.nan))
+    position, neutral = (table.number(f"{tap}_{column}", empty=np.nan) for column in ("pos", "neutral"))
+    steps, off_neutral = np.nan_to_num(position - neutral), np.isfinite(position) & (position != neutral)
     rise, degree = table.number(f"{tap}_step_percent", empty=0) / 100, table.number(f"{tap}_step_degree", empty=np.nan)
     tabled = _tabled(table) & (tap == "tap")
     ideal, in_line = (changer == "Ideal") & ~tabled, np.isin(changer, ["Ratio", "Symmetrical"]) & ~tabled
@@ -139,9 +140,10 @@ def _tap_ratios(tables: Tables, table: Table, tap: str, sides: tuple[str, ...]) 
     for lacking, column in (
         (~(ideal | in_line | tabled), "changer_type"),
         (~np.isin(side, sides), "side"),
+        (np.isnan(neutral) & ~tabled, "neutral"),
         (no_angle, "step_degree"),
     ):
-        moved = lacking & (steps != 0) & ((rise != 0) | (degree != 0))
+        moved = lacking & off_neutral & ((rise != 0) | (degree != 0))
         tables.note(table, moved, f"{tap}_pos is ignored, as in pandapower, because {tap}_{column} is not set.")
 
     ratio = np.where(in_line & ~no_angle, 1 + steps * rise * np.exp(1j * np.radians(degree)), 1)
