@@ -16,7 +16,7 @@ POWER_BAND, LINK_BAND = 0.02, 0.01
 
 @dataclass(frozen=True)
 class Measures:
-"""A period has settled once P + jQ, and the link, stay within these shares of their size."""
+    """At the grid terminals over a period's last cycles, unless said otherwise. A battery is one vehicle's."""
 
     voltage_v: float
     """The fundamental, and of three phases its positive sequence. So is `current_a`."""
