@@ -50,6 +50,7 @@ def test_the_best_size_and_its_costs_match_the_closed_form(study):
     ("keys", "size_kw", "words"),
     [
         ({"sizing.pv_cost_per_kwh": 0.3}, 0, "More PV does not pay"),
+        ({"limits.export_kw": 5}, 20, "But it breaks the export limit."),
         ({"sizing.max_kw": 15}, 15, "raise sizing.max_kw"),
         ({"sizing.existing_kw": 25, "sizing.profile_kw": 4}, 25, "with the existing 25.0 kW"),
         ({"sizing.existing_kw": 40}, 57, "Check sizing.profile_kw"),

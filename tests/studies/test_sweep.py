@@ -145,14 +145,19 @@ def test_a_cases_shortfall_and_violations_are_shown(study):
     ("keys", "caption"),
     [
         ({}, "peak_kw against load.peak_kw."),
+        ({"sweep.fleet.capacity_kwh": [60, [60, 60]]}, "peak_kw over load.peak_kw and fleet.capacity_kwh."),
         ({"sweep.fleet.v2g": [False, True]}, "peak_kw over load.peak_kw and fleet.v2g."),
         ({"sweep.fleet.v2g": [False, True], "sweep.seed": [1, 2]}, "means over the other keys"),
     ],
 )
 def test_the_chosen_figure_is_plotted_to_suit_the_number_of_keys(study, keys, caption):
-    result = v2glab.run(study, keys | {"sweep.plot": ["peak_kw", "bill.totl"]})
+    result = v2glab.run(study, keys | {"sweep.plot": ["pea*_kw", "bill.totl"]})
     assert caption in result.report()
     assert any("no figure 'bill.totl' to plot. Did you mean 'bill.total'" in warning for warning in result.warnings)
+
+
+def test_a_sweep_that_changes_nothing_says_so(study):
+    assert "no effect" in v2glab.run(study, {"sweep": {"seed": [1, 2]}}).warnings[0]
 
 
 def test_an_interrupted_sweep_resumes_and_leaves_nothing_behind(study, tmp_path):
@@ -254,7 +259,8 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(study, monkeypatch):
     register_strategy("own", lambda scenario: pytest.fail("work began"))
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        for address in (f"tcp://127.0.0.1:{deaf.getsockname()[1]}", ""):
+        own = f"127.0.0.1:{deaf.getsockname()[1]}"
+        for address in (own, f"tls://{own}", f"tpc://{own}", f"{own}x", ""):
             with pytest.raises(V2GLabError, match="No Dask scheduler answers"):
                 v2glab.run(study, OWN, cluster=address)
 

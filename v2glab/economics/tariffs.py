@@ -61,7 +61,7 @@ class Tariff:
         power_kw = _checked(net_kw, self.timeline, "net_kw")
         reactive_kvar = None if net_kvar is None else _checked(net_kvar, self.timeline, "net_kvar")
         if reactive_kvar is not None and reactive_kvar.shape != power_kw.shape:
-            raise InputError(f"net_kvar must have the shape of net_kw, {np.shape(net_kw)}, not {np.shape(net_kvar)}.")
+            raise InputError(f"net_kvar must have the shape of net_kw, {power_kw.shape}, not {reactive_kvar.shape}.")
         meter = _Meter(power_kw, reactive_kvar)
         lines = np.array([line.monthly(meter, self.month_steps) for line in self._lines])
         quantities, amounts = np.moveaxis(lines if np.ndim(net_kw) == 2 else lines[..., 0], 1, 0)

@@ -1,6 +1,6 @@
 """Bills in words, tables and plots."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -95,7 +95,7 @@ def _added(tariff: Tariff, base: Bill, bills: Mapping[str, Bill]) -> Plot:
 def _terms(charge: Charge) -> str:
     """Such as ``0.04 per kWh; weekdays 07:00-17:00``."""
     window = charge.window
-    rates = [] if charge.is_spot else np.unique(np.quantile(np.asarray(charge.rate), [0, 1]))
+    rates: Iterable[float] = [] if charge.is_spot else np.unique(np.quantile(np.asarray(charge.rate), [0, 1]))
     rate = " to ".join(f"{rate:g}" for rate in rates) or "spot"
     rate += f" + {charge.rate_per_kw:g} P + {charge.rate_per_kw2:g} P²" * charge.is_curved
     times = " ".join(words if isinstance(words, str) else ", ".join(words) for words in (window.days, window.hours))

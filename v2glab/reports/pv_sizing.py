@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from v2glab.reports.bills import money
+from v2glab.reports.dispatch_answer import broken_limits
 from v2glab.reports.page import Block, Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot, plot_steps
-from v2glab.reports.words import amount
+from v2glab.reports.words import amount, joined
 from v2glab.scheduling import Audit
 
 NEAR = 0.01  # of the least cost
@@ -52,7 +53,7 @@ class Sizing:
     def answer(self) -> list[str]:
         strategies = self.summary["strategies"]
         lines = [f"{name}: {'; '.join(self._findings(own))}." for name, own in strategies.items()]
-        return [self._verdict(), *self._robustness(), *lines]
+        return [self._verdict() + self._caveat(), *self._robustness(), *lines]
 
     def chapters(self) -> list[Chapter]:
         return [
@@ -80,6 +81,13 @@ class Sizing:
         share = "" if own["cost_change_pct"] is None else f" ({-own['cost_change_pct']:.1f} %)"
         saving = f"{self._money(own['annual_saving'])}{share}"
         return f"{text}, which is {saving} less than with {before} and {existing['strategy']} charging."
+
+    def _caveat(self) -> str:
+        """Charging can be cheap for a bad reason."""
+        audit = self.audits[self.best]
+        short = audit.shortfall_kwh.sum() > audit.scenario.sessions.unreachable_kwh.sum() + 1e-3
+        faults = ["leaves drivers short"] * int(short) + [f"breaks {limit}" for limit in broken_limits(audit)]
+        return f" But it {joined(faults)}." if faults else ""
 
     def _robustness(self) -> Iterator[str]:
         curve = self.sizes[self.sizes.strategy == self.best]

@@ -18,6 +18,7 @@ MOST_PERIODS = 200
 
 class ChargerStudy(Study):
     default_title = "Charger"
+    sweep_figures = ("periods.*.thd_pct", "periods.*.q_kvar", "periods.*.p_kw")
 
     grid: GridSection
     converter: ConverterSection

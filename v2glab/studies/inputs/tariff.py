@@ -6,7 +6,6 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from importlib.resources import files
-from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -35,7 +34,7 @@ Number = Annotated[float, Field(ge=-MAX_RATE, le=MAX_RATE)]
 
 def _rate(given: Any) -> float | tuple[float, ...] | str:
     rates = given if isinstance(given, list | tuple) and len(given) == 12 else [given]
-    if all(isinstance(rate, Real) and not isinstance(rate, bool) and abs(rate) <= MAX_RATE for rate in rates):
+    if all(isinstance(rate, int | float) and not isinstance(rate, bool) and abs(rate) <= MAX_RATE for rate in rates):
         return tuple(map(float, rates)) if len(rates) > 1 else float(given)
     if given != "spot":
         raise ValueError(f'should be a number, twelve numbers from January on, or "spot", not {given!r:.60}')

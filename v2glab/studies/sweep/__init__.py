@@ -26,7 +26,7 @@ class Sweep:
     """A study's cases, checked and packed. Making one refuses a faulty [sweep] before any work is spent."""
 
     def __init__(self, source: Source, study: Study, out: Path | None = None) -> None:
-        self._source, self._study = source.with_overrides({"sweep": None}), study
+        self._source, self._study = source.with_overrides({"sweep": None, "export": None}), study
         self._inputs, self._strategies = InputStore(), OwnStrategies.named_in(source.keys)
         try:
             self._grid = Grid.of(study.sweep)

@@ -11,18 +11,20 @@ from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
+from urllib.parse import urlsplit
 from uuid import uuid4
 
 import dask
-from distributed import Client, KilledWorker
+from distributed import Client, KilledWorker, Security
 from distributed.client import ClosedClientError
 from joblib.parallel import ParallelBackendBase
 
-from v2glab.errors import InputError, V2GLabError, V2GLabWarning
+from v2glab.errors import InputError, V2GLabError, V2GLabWarning, listing
 from v2glab.progress import stage
 from v2glab.studies.sweep.cargo import code_digest
 
 CONNECT_S = 5
+SCHEMES = ("tcp", "tls", "ws", "wss", "ucx")
 LEAST_WIDTH = 8  # cases on offer beyond the present workers let late ones join in, and an adaptive cluster grow
 
 
@@ -33,8 +35,8 @@ def connected(address: str) -> Iterator["DaskBackend"]:
         stack.enter_context(_quiet("distributed"))
         try:
             with stage(f"Connecting to {address}"):
-                client = stack.enter_context(Client(_named(address), timeout=CONNECT_S, set_as_default=False))
-        except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as failure:
+                client = stack.enter_context(Client(_checked(address), timeout=CONNECT_S, set_as_default=False))
+        except (OSError, ValueError, TypeError, RuntimeError) as failure:
             raise InputError(
                 f"No Dask scheduler answers at '{address}': {str(failure).rstrip('.')}. Give the address that "
                 "`dask scheduler` prints, such as tcp://HOST:8786, or leave out --cluster."
@@ -43,9 +45,15 @@ def connected(address: str) -> Iterator["DaskBackend"]:
         yield DaskBackend(client, address)
 
 
-def _named(address: str) -> str:
-    if not isinstance(address, str) or not address.rpartition("//")[2].partition(":")[0].strip():
-        raise ValueError("it names no host")
+def _checked(address: str) -> str:
+    """Refuse what Dask would, since a client that fails on its address hangs at exit."""
+    parts = urlsplit(address if "://" in address else f"tcp://{address}")
+    if not (parts.hostname and parts.port):
+        raise ValueError("it needs a host and a port")
+    if parts.scheme not in SCHEMES:
+        raise ValueError(f"its scheme is none of {listing(SCHEMES)}")
+    if parts.scheme in ("tls", "wss") and Security().get_connection_args("client")["ssl_context"] is None:
+        raise ValueError("Dask's configuration has no certificates for it")
     return address
 
 

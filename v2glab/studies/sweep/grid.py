@@ -14,9 +14,9 @@ import numpy as np
 from v2glab.errors import InputError
 from v2glab.exports.tables import plain
 
-MAX_CASES = 100_000
+MAX_CASES = 20_000
 MAX_PLOTTED = 12
-FIXED_KEYS = ("kind", "format", "sweep")
+FIXED_KEYS = ("kind", "format", "sweep", "export")
 RANGE_KEYS = {"from", "to", "step"}
 
 
@@ -55,8 +55,8 @@ def cell(value: Any) -> Any:
 
 
 def describe(settings: Mapping[str, Any]) -> str:
-    """A case in words: ``pv.peak_kw = 100 and seed = 2``."""
-    return " and ".join(f"{key} = {cell(value)}" for key, value in settings.items())
+    """A case in words: ``pv.peak_kw = 100, seed = 2``."""
+    return ", ".join(f"{key} = {cell(value)}" for key, value in settings.items())
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -86,7 +86,7 @@ def _values(key: str, given: Any) -> list[Any]:
 
 def _range(key: str, given: Mapping[str, Any]) -> list[Any]:
     """Values from one end up to the other, in decimals, so that steps of 0.1 reach 0.3 itself."""
-    numbers = [given.get(name) for name in ("from", "to", "step")]
+    numbers: list[Any] = [given.get(name) for name in ("from", "to", "step")]
     if given.keys() != RANGE_KEYS or not all(type(n) in (int, float) and abs(n) < 1e300 for n in numbers):
         raise InputError(f"sweep: '{key}' needs a range of three numbers: {{ from = 0, to = 1, step = 0.25 }}.")
     first, last, step = (Decimal(str(number)) for number in numbers)

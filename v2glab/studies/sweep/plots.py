@@ -54,11 +54,12 @@ def _draw_lines(axes: "Axes", strategies: Sequence[Any], key: str, values: list[
     places = np.array(values if numeric else range(len(values)), float)
     for strategy, rows in strategies:
         spread = rows.groupby(key)[figure].agg(["mean", "min", "max"]).reindex(values)
-        style = {"marker": "o" if len(values) <= 40 else "", "linestyle": "-" if numeric else ":"}
+        style: dict[str, Any] = {"marker": "o" if len(values) <= 40 else "", "linestyle": "-" if numeric else ":"}
         (line,) = axes.plot(places, spread["mean"], markersize=4, label=strategy, **style)
         axes.fill_between(places, spread["min"], spread["max"], color=line.get_color(), alpha=0.12, linewidth=0)
     if not numeric:
         _label_ticks(axes.xaxis, values)
+        axes.set_xlim(-0.5, len(values) - 0.5)
     axes.set_xlabel(key)
 
 

@@ -1,14 +1,16 @@
 """What a sweep adds to a study's findings: sweep.csv, a sentence, its warnings and a chapter."""
 
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 import pandas as pd
 
 from v2glab.errors import suggestion
 from v2glab.reports.page import Block, Chapter, Table, show
+from v2glab.reports.words import counted, joined
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.sweep.case import Finding
-from v2glab.studies.sweep.grid import Grid, cell, describe
+from v2glab.studies.sweep.grid import MAX_PLOTTED, Grid, cell, describe
 from v2glab.studies.sweep.plots import plot_figure
 from v2glab.studies.sweep.table import OWN_COLUMNS, tabulate
 
@@ -28,8 +30,10 @@ def sweep_outcome(grid: Grid, findings: Sequence[Finding], preferred: Sequence[s
     solved = table[table.error == ""]
     numbers = solved.drop(columns=[*grid.values, *OWN_COLUMNS]).infer_objects().select_dtypes("number")
     known = list(numbers.dropna(axis=1, how="all"))
-    figures = [name for name in dict.fromkeys(grid.plot) if name in known] or _telling(solved, known, preferred)
-    unknown = [name for name in grid.plot if name not in known and known]
+    moved = [name for name in known if solved.groupby("strategy")[name].nunique().max() > 1]
+    telling = _matching(preferred, moved) or moved or _matching(preferred, known) or known
+    figures = _matching(grid.plot, known)[:MAX_PLOTTED] or telling[:DEFAULT_PLOTS]
+    unknown = [name for name in grid.plot if known and not _matching([name], known)]
     failed = sum(bool(finding.error) for finding in findings)
     return Outcome(
         summary={"sweep": {"keys": list(grid.values), "cases": len(findings), "failed": failed}},
@@ -43,16 +47,15 @@ def sweep_outcome(grid: Grid, findings: Sequence[Finding], preferred: Sequence[s
     )
 
 
-def _telling(solved: pd.DataFrame, known: list[str], preferred: Sequence[str]) -> list[str]:
-    """The first few figures that the sweep moves, from the preferred ones if it moves any."""
-    moved = [name for name in known if solved.groupby("strategy")[name].nunique().max() > 1]
-    choices = [name for name in preferred if name in moved] or moved or [name for name in preferred if name in known]
-    return (choices or known)[:DEFAULT_PLOTS]
+def _matching(patterns: Sequence[str], names: list[str]) -> list[str]:
+    """The names that some patterns give, in the patterns' order. A ``*`` stands for anything."""
+    found = (name for pattern in patterns for name in names if name == pattern or fnmatchcase(name, pattern))
+    return list(dict.fromkeys(found))
 
 
 def _sentence(grid: Grid, cases: int, solved: pd.DataFrame, figures: list[str], resumed: int) -> str:
     kept = f" ({resumed:,} kept from an interrupted run)" if resumed else ""
-    opening = f"The sweep of {' and '.join(grid.values)} has {cases:,} case{'s' * (cases > 1)}{kept}"
+    opening = f"The sweep of {joined(grid.values)} has {counted(cases, 'case')}{kept}"
     if not figures:
         return f"{opening}, and no figures."
     values = solved[figures[0]].astype(float)
@@ -72,6 +75,8 @@ def _case_warnings(grid: Grid, findings: Sequence[Finding], solved: pd.DataFrame
     if failed := [(settings, finding.error) for settings, finding in cases if finding.error]:
         settings, error = failed[0]
         texts.append(f"{len(failed):,} of {len(cases):,} cases failed. The first, {describe(settings)}, says: {error}")
+    if len(findings) > 1 and not failed and all(finding.summary == findings[0].summary for finding in findings):
+        texts.append("every case gives the same figures, so the swept keys have no effect on this study.")
     for figure, breach in BREACHES.items():
         if figure in solved and len(rows := solved[solved[figure].astype(float) > 0]):
             count, worst = len(rows.drop_duplicates(list(grid.values))), rows.loc[rows[figure].astype(float).idxmax()]
