@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -83,7 +83,7 @@ class Days:
     @property
     def midnight_h(self) -> Floats:
         """The wall hour at which each date begins, as a column."""
-        return 24.0 * np.arange(len(self))[:, None]
+        return np.arange(0, 24 * len(self), 24, dtype=np.float64)[:, None]
 
     def elapsed_h(self, wall_h: Floats) -> Floats:
         """Hours from the timeline's start. A skipped or repeated hour keeps the order of what happens around it."""
@@ -98,7 +98,7 @@ class Days:
     @cached_property
     def _quarters(self) -> tuple[Floats, Floats]:
         """The elapsed and the wall hour at each quarter of an hour, from a day before the dates to a day after."""
-        first: Any = pd.Timestamp(self.dates[0])
+        first = pd.Timestamp(self.dates[0])
         instants = pd.date_range(first - pd.Timedelta(days=1), periods=96 * (len(self) + 3), freq="15min", tz="UTC")
         wall = instants.tz_convert(find_zone(self.timeline.timezone)).tz_localize(None)
         return self.timeline.hours_at(instants), np.asarray((wall - first) / pd.Timedelta(hours=1))

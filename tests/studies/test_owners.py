@@ -59,6 +59,7 @@ def test_a_users_own_sessions_are_owners_on_their_own_meters(tmp_path):
 
 
 def test_the_report_says_what_v2g_costs_and_earns(district):
+    assert all(words in district.answer[0] for words in ("V2G takes the variance", "yearly loss", "if compensated"))
     page = district.report()
     assert all(
         words in page for words in ("Battery ageing", "Owners", "With compensation of", "stand for the whole year")

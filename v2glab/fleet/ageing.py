@@ -75,7 +75,8 @@ def wear(
     """
     vehicle, own = np.unique(sessions.vehicle, return_inverse=True)
     kelvin, curve = battery_c + 273.15, np.array(calendar_factor).T
-    arrhenius, b1, b2 = np.exp(-ACTIVATION_K / kelvin), np.polyval(B1, kelvin), np.polyval(B2, kelvin)
+    arrhenius = np.exp(-ACTIVATION_K / kelvin)
+    b1, b2 = (np.polyval(coefficients, kelvin).astype(float) for coefficients in (B1, B2))
     sums = np.zeros(len(sessions), _SUMS)
     factor = np.interp(np.linspace(0, 1, FACTOR_POINTS), *curve)
     stays = slots.start, slots.step, slots.share, step_h, sessions.soc_arrival, soc

@@ -28,6 +28,9 @@ SERVICE_HEADINGS = {
 }
 GOOD_SERVICE_PCT = 90
 
+Margins = Mapping[str, tuple[float, float]]
+"""Each strategy's margin as replayed and as screened."""
+
 
 @dataclass(frozen=True, eq=False)
 class Mixes:
@@ -103,9 +106,12 @@ def warnings(mixes: Mixes) -> list[str]:
     return texts
 
 
-def replay_sentence(scenario: Scenario, audits: Mapping[str, Audit], margins: Mapping[str, tuple[float, float]]) -> str:
-    """`margins` holds each strategy's margin as replayed and as screened."""
+def overstated(margins: Margins) -> list[str]:
+    names = [name for name, (margin, screened) in margins.items() if margin < screened - 0.02 * abs(screened)]
+    return [f"The NPV under {joined(names)} is too high: the replay earns less than the screen."] if names else []
 
+
+def replay_sentence(scenario: Scenario, audits: Mapping[str, Audit], margins: Margins) -> str:
     def finding(name: str) -> str:
         broken, (margin, screened) = broken_limits(audits[name]), margins[name]
         kept = f"breaks {joined(broken)}" if broken else "keeps every limit"
@@ -139,12 +145,9 @@ def _by_total(mixes: Mixes) -> Plot:
     with Plot("The NPV of the best split of each number of chargers.", height=3.2) as plot:
         axes = plot.axes[0]
         for (contract, strategy), rows in best.groupby(["contract", "strategy"]):
-            colour, dashes = (
-                COLOURS[contracts.index(contract) % len(COLOURS)],
-                len(strategies) - 1 - strategies.index(strategy),
-            )
-            style = {"color": colour, "linestyle": ("-", "--", ":", "-.")[dashes % 4], "marker": "o", "markersize": 3}
-            axes.plot(rows.chargers, rows.npv / 1e3, label=f"{contract}, {strategy}", **style)
+            colour = COLOURS[contracts.index(contract) % len(COLOURS)]
+            line = ("-", "--", ":", "-.")[strategies[::-1].index(strategy) % 4]
+            axes.plot(rows.chargers, rows.npv / 1e3, f"{line}o", color=colour, ms=3, label=f"{contract}, {strategy}")
         axes.axhline(0, color=GREY, linewidth=0.9)
         axes.set(xlabel="Chargers (number)", ylabel=f"NPV (thousand {mixes.currency or 'money'})")
     return plot

@@ -35,6 +35,8 @@ def _verdict(scenario: Scenario, audits: Audits) -> str:
     limits, unreachable_kwh = scenario.limits, scenario.sessions.unreachable_kwh.sum()
     limited = scenario.feeder or scenario.stations.shared_kva or min(limits.import_kw, limits.export_kw) < np.inf
     drivers = "every driver" + (" as far as their stays allow" if unreachable_kwh > 1e-3 else "")
+    if (scenario.sessions.max_kw == 0).any():
+        drivers = "those who find a charger, as far as their stays allow"
     by_fault: dict[tuple[tuple[str, ...], bool], list[str]] = {}
     for name, audit in audits.items():
         short = bool(audit.shortfall_kwh.sum() > unreachable_kwh + 1e-3)

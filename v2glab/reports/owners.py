@@ -1,7 +1,7 @@
-"""Words, tables and plots on batteries and their owners. Each takes a table of vehicles or owners for each strategy."""
+"""Words, tables and plots on what V2G does to batteries and their owners."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,15 @@ import pandas as pd
 from v2glab.reports.page import Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot
 from v2glab.reports.words import amount, counted, joined
+from v2glab.scheduling.registry import CHARGE_ONLY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Tables = Mapping[str, pd.DataFrame]
+"""For each strategy, a row for each vehicle or owner."""
 
+COSTS = "cost", "compensated_cost"
 BOXES = "A box holds the middle half, and its whiskers reach the extremes."
 AGEING_HEADINGS = {
     "soc_mean": "Mean charge",
@@ -29,10 +32,33 @@ MONEY_HEADINGS = {
     "battery": "Battery",
     "charger": "Charger",
     "cost": "Cost",
-    "compensation": "Compensation",
+    "compensation": "Refund",
     "saving": "Saving",
-    "compensated_saving": "Saving, compensated",
+    "compensated_saving": "With refund",
 }
+
+
+def v2g_verdicts(strategies: Mapping[str, Any]) -> list[str]:
+    """From the summary: what discharge adds, for each strategy that also ran without it."""
+    texts = []
+    for name, v2g in strategies.items():
+        if (v1g := strategies.get(name + CHARGE_ONLY)) is None or not v2g["discharged_kwh"]:
+            continue
+        text = (
+            f"V2G takes the variance under {name} from {amount(v1g['variance_kw2'])} to {amount(v2g['variance_kw2'])} "
+            f"kW², by discharging {amount(v2g['discharged_kwh'])} kWh."
+        )
+        if "ageing" in v2g:
+            extra_pct = v2g["ageing"]["v2g"]["pct_per_year"] - v1g["ageing"]["v2g"]["pct_per_year"]
+            text += f" It changes the batteries' yearly loss by {extra_pct:+z.2f} % of their capacity."
+        if "owners" in v2g:
+            without, unpaid, paid = v1g["owners"]["v2g"]["cost"], *map(v2g["owners"]["v2g"].get, COSTS)
+            text += (
+                f" Their median owner pays {amount(unpaid)} a year, or {amount(paid)} if compensated, "
+                f"against {amount(without)} without V2G."
+            )
+        texts.append(text)
+    return texts
 
 
 def ageing_sentence(tables: Tables) -> str:
@@ -84,7 +110,8 @@ def _change(saving_pct: pd.Series) -> str:
 def owners_chapter(tables: Tables, currency: str) -> Chapter:
     (baseline_name, baseline), *others = tables.items()
     groups = _groups(baseline)
-    caption = f"Mean cash flow in {currency or 'money'} a year. Savings are against {baseline_name}."
+    caption = f"Mean cash flow in {currency or 'money'} a year. Savings are against {baseline_name}. "
+    caption += "The refund compensates for discharging."
     table = Table(caption, _means(tables, groups, MONEY_HEADINGS), dict.fromkeys(MONEY_HEADINGS.values(), ",.0f"))
     if not others:
         return Chapter("Owners", [table])

@@ -1,5 +1,6 @@
 """The dispatch study: what happens to a feeder or a site under each strategy."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Protocol, runtime_checkable
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from v2glab.exports.results import TABLES
 from v2glab.reports import dispatch_answer, dispatch_chapters
+from v2glab.reports.owners import v2g_verdicts
 from v2glab.scheduling import Audit
 from v2glab.studies.ageing import AgeingSection
 from v2glab.studies.export import ExportSection
@@ -37,7 +39,8 @@ class DispatchStudy(SiteStudy):
     def run(self) -> Outcome:
         run = self.dispatch_all()
         further = [section.assess(run) for _, section in self if isinstance(section, AddOn)]
-        return findings(run).joined(*further, run.remarks.outcome())
+        outcome = findings(run).joined(*further, run.remarks.outcome())
+        return replace(outcome, answer=[*v2g_verdicts(outcome.summary["strategies"]), *outcome.answer])
 
 
 def findings(run: Dispatched) -> Outcome:

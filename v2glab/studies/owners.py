@@ -90,7 +90,7 @@ class OwnersSection(Section):
 def _by_house(vehicles: pd.DataFrame, house: Ints, houses: Houses) -> pd.DataFrame:
     table = vehicles.groupby(house).agg({"v2g": "max", "battery": "sum", "charger": "sum", "compensation": "sum"})
     table.insert(0, "house", np.array(houses.name)[table.index])
-    table.insert(1, "pv", houses.pv_kw.any(axis=0)[table.index])
+    table.insert(1, "pv", houses.pv_kw.max(axis=0)[table.index] > 0)
     return table
 
 
@@ -110,17 +110,18 @@ def _house_bills(audit: Audit, houses: Houses, owners: Ints, prices: Prices) -> 
 def _with_savings(table: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
     """Savings against the baseline's uncompensated cost. An owner who pays nothing there has no percentage."""
     before = baseline.cost.where(baseline.cost > 0)
+    saving, compensated = ((baseline.cost - cost).round(6) for cost in (table.cost, table.compensated_cost))
     return table.assign(
-        saving=baseline.cost - table.cost,
-        compensated_saving=baseline.cost - table.compensated_cost,
-        saving_pct=100 * (1 - table.cost / before),
-        compensated_saving_pct=100 * (1 - table.compensated_cost / before),
+        saving=saving,
+        compensated_saving=compensated,
+        saving_pct=100 * saving / before,
+        compensated_saving_pct=100 * compensated / before,
     )
 
 
 def _figures(table: pd.DataFrame) -> dict[str, object]:
     """Medians over all owners, over those whose vehicle can discharge, and over those of them who have PV."""
-    columns = ["cost", "compensated_cost", "saving_pct", "compensated_saving_pct"]
+    columns = [*report.COSTS, "saving_pct", "compensated_saving_pct"]
     groups = {"v2g": table[table.v2g], "v2g_with_pv": table[table.v2g & table.pv]}
     return {
         **table[columns].median(),

@@ -62,8 +62,8 @@ class ChargerMixStudy(SiteStudy):
         pool = self.charger.pool_of(self.mix.kinds)
         fastest = self.charger.model_copy(update={"max_kw": pool.max_kw[-1]})
         scenario, remarks = self.model_copy(update={"charger": fastest}).inputs()
-        if not len(scenario.sessions):
-            raise InputError("fleet: has no session in the period, so there is nobody to buy chargers for.")
+        if not scenario.sessions.requested_kwh.any():
+            raise InputError("fleet: has no session that needs energy in the period, so no charger could pay.")
         supplies, arrivals = self._supplies(scenario, remarks), Arrivals(scenario.sessions, pool.max_kw)
         table = self._screened(supplies, pool, arrivals)
         best = table.loc[table.npv.round(2)[::-1].idxmax()]  # of equals, the later strategy
@@ -145,7 +145,7 @@ class ChargerMixStudy(SiteStudy):
         return Outcome(
             summary={"replay": found.summary},
             answer=[report.replay_sentence(scenario, audits, margins)],
-            warnings=[f"Replay: {text}" for text in found.warnings],
+            warnings=[*report.overstated(margins), *(f"Replay: {text}" for text in found.warnings)],
             assumptions=[*(levelled if study is not self else []), *(f"Replay: {text}" for text in found.assumptions)],
             files={f"replay/{name}": make for name, make in found.files.items()},
             chapters=lambda: [

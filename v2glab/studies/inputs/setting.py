@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import date
-from numbers import Real
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -26,13 +25,16 @@ def _spread(given: Any) -> Spread:
             return Spread(*map(float, (mean, sd, low, high)))
         case [low, high] if _numbers(low, high):
             return Spread.evenly(float(low), float(high))
-        case value if _numbers(value):
-            return Spread.evenly(float(value), float(value))
+        case _ if _numbers(given):
+            return Spread.evenly(float(given), float(given))
     raise ValueError(f"should be a number, [low, high], or {{mean = 9, sd = 2, min = 6, max = 20}}, not {given!r:.60}")
 
 
 def _numbers(*values: Any) -> bool:
-    return all(isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e12 for value in values)
+    return all(
+        isinstance(value, int | float | np.number) and not isinstance(value, bool) and abs(value) < 1e12
+        for value in values
+    )
 
 
 def _written(spread: Spread) -> Any:
