@@ -43,11 +43,12 @@ def chapters(scenario: Scenario, audits: Audits) -> list[Chapter]:
     figures = pd.DataFrame([audit.figures() for audit in audits.values()], index=pd.Index(audits, name="Strategy"))
     keys, view = list(HEADINGS), _View(scenario, audits)
     grid_keys = keys[:8] if scenario.feeder else ["peak_kw", "variance_kw2", "foresight"]
+    money = f", and its cost in {scenario.prices.currency}" if scenario.prices and scenario.prices.currency else ""
     found = [
         Chapter("Load", [_table("Each strategy as replayed.", figures, grid_keys), *_load(view)]),
         Chapter("Voltage and loading", list(_voltage(view))),
         Chapter("Reactive power", list(_reactive(view))),
-        Chapter("Drivers", [_table("Energy at the chargers' meters.", figures, keys[8:]), *_drivers(view)]),
+        Chapter("Drivers", [_table(f"Energy at the chargers' meters{money}.", figures, keys[8:]), *_drivers(view)]),
     ]
     return [chapter for chapter in found if chapter.blocks]
 
@@ -67,7 +68,7 @@ class _View:
 
     def __init__(self, scenario: Scenario, audits: Audits) -> None:
         self.scenario, self.audits, self.timeline = scenario, audits, scenario.timeline
-        self.long = self.timeline.day[-1] >= LONG_DAYS
+        self.long = bool(self.timeline.day[-1] >= LONG_DAYS)
         self.grids = {name: audit.grid for name, audit in audits.items() if audit.grid}
 
     def style(self, name: str) -> dict[str, Any]:
@@ -89,7 +90,7 @@ class _View:
         lines = [] if base is None else [(base, {"label": "no vehicles", "color": GREY, "linewidth": 1.0})]
         lines += [(values, self.style(name)) for name, values in series.items()]
         with Plot(caption, rows=2 if self.long else 1) as plot:
-            span = self._worst_days(next(iter(series.values())), low) if self.long else slice(None)
+            span = self.close_up(next(iter(series.values())), low)
             for values, style in lines:
                 plot_steps(plot.axes[-1], self.timeline, values, span, **style)
                 if self.long:
@@ -106,7 +107,10 @@ class _View:
         firsts = np.searchsorted(self.timeline.day, np.arange(self.timeline.day[-1] + 1))
         return (np.fmin if low else np.fmax).reduceat(values, firsts)[self.timeline.day]
 
-    def _worst_days(self, values: Floats, low: bool) -> slice:
+    def close_up(self, values: Floats, low: bool) -> slice:
+        """The days around the worst value, or all of a short period."""
+        if not self.long:
+            return slice(None)
         day = self.timeline.day
         worst = day[np.nan_to_num(-values if low else values, nan=np.inf).argmax()]
         first = np.clip(worst - 1, 0, day[-1] + 1 - CLOSE_UP_DAYS)
@@ -152,8 +156,9 @@ def _load(view: _View) -> Iterator[Block]:
     elif len(scenario.sessions):
         yield view.plot("The vehicles alone.", "Vehicles (kW)", {name: view.audits[name].ev_kw for name in net_kw})
     if scenario.prices is not None:
-        with Plot("The price of imported energy.", height=1.7) as plot:
-            plot_steps(plot.axes[0], view.timeline, scenario.prices.import_per_kwh, color=GREY)
+        with Plot(f"The price of imported energy{' around the highest load' * view.long}.", height=1.7) as plot:
+            span = view.close_up(next(iter(net_kw.values())), low=False)
+            plot_steps(plot.axes[0], view.timeline, scenario.prices.import_per_kwh, span, color=GREY)
             plot.axes[0].set_ylabel(f"Price ({scenario.prices.currency or 'money'}/kWh)")
         yield plot
 

@@ -2,6 +2,24 @@
 
 from collections.abc import Iterable
 
+UNITS = {
+    **{"kw": "kW", "kvar": "kvar", "kva": "kVA", "kwh": "kWh", "kvarh": "kvarh", "kw2": "kW²", "pu": "p.u."},
+    **{"v": "V", "a": "A", "ah": "Ah", "hz": "Hz", "uf": "µF", "ohm": "Ω", "deg": "°", "pct": "%", "s": "s"},
+    **{"h": "h", "min": "min", "km": "km", "kg": "kg", "t": "t", "c": "°C", "years": "years", "days": "days"},
+    **dict.fromkeys(("share", "efficiency", "mean"), "fraction"),
+    **dict.fromkeys(("cost", "total", "npv", "rate"), "money"),
+    **dict.fromkeys(("vehicles", "chargers", "houses", "steps", "violations", "overloads", "short", "count"), "count"),
+}
+
+
+def with_unit(key: str) -> str:
+    """A study key or a summary's figure as an axis label, with the unit that its name carries: ``peak_kw (kW)``."""
+    words = key.rpartition(".")[2].split("_")
+    if "per" in words or key.endswith(("soc_min", "vehicles_min", "sd", ".min", ".mean")):
+        return key
+    unit = "H" if "inductance" in words else "money" if "bill." in key else UNITS.get(words[-1])
+    return f"{key} ({unit})" if unit else key
+
 
 def joined(items: Iterable[str]) -> str:
     """``a``, ``a and b``, ``a, b and c``."""
@@ -11,9 +29,7 @@ def joined(items: Iterable[str]) -> str:
 
 def counted(count: float, noun: str) -> str:
     """``1 session``, ``1,200 sessions``."""
-    return (
-        f"{count:,.6g} {noun}{'' if count == 1 else 's'}" if count % 1 else f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
-    )
+    return f"{count:{',.6g' if count % 1 else ',.0f'}} {noun}{'' if count == 1 else 's'}"
 
 
 def amount(value: float) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from v2glab.reports.page import show
 from v2glab.reports.plots import Plot
+from v2glab.reports.words import with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ def plot_figure(table: pd.DataFrame, keys: Values, figure: str) -> Plot:
         for axes, (key, values) in zip(_used(plot, len(keys)), keys.items(), strict=True):
             _draw_lines(axes, strategies, key, values, figure)
         for axes in plot.axes[::PANELS_IN_A_ROW]:
-            axes.set_ylabel(figure)
+            axes.set_ylabel(with_unit(figure))
     return plot
 
 
@@ -60,7 +61,7 @@ def _draw_lines(axes: "Axes", strategies: Sequence[Any], key: str, values: list[
     if not numeric:
         _label_ticks(axes.xaxis, values)
         axes.set_xlim(-0.5, len(values) - 0.5)
-    axes.set_xlabel(key)
+    axes.set_xlabel(with_unit(key))
 
 
 def _draw_maps(plot: Plot, strategies: Sequence[Any], keys: Values, figure: str) -> None:
@@ -75,14 +76,14 @@ def _draw_maps(plot: Plot, strategies: Sequence[Any], keys: Values, figure: str)
     used = _used(plot, len(strategies))
     for axes, (strategy, _), values in zip(used, strategies, cells, strict=True):
         image = axes.imshow(values, norm=scale, cmap="viridis", origin="lower", aspect="auto", interpolation="none")
-        axes.set(title=strategy, xlabel=x_key, ylabel=y_key)
+        axes.set(title=strategy, xlabel=with_unit(x_key), ylabel=with_unit(y_key))
         axes.grid(False)
         _label_ticks(axes.xaxis, x_values)
         _label_ticks(axes.yaxis, y_values)
         for (row, column), value in np.ndenumerate(values) if roomy else ():
             colour = "white" if scale(value) < 0.6 else "black"
             axes.text(column, row, show(value), color=colour, ha="center", va="center", fontsize=7.5)
-    plot.figure.colorbar(image, ax=used, label=figure)
+    plot.figure.colorbar(image, ax=used, label=with_unit(figure))
 
 
 def _label_ticks(axis: Any, values: list[Any]) -> None:
