@@ -9,8 +9,10 @@ import typer
 
 from v2glab import __version__
 from v2glab.cli import check, studies
+from v2glab.cli.compare import compare
 from v2glab.cli.console import say_warning
 from v2glab.cli.map import map_buses
+from v2glab.cli.validate import validate
 from v2glab.errors import V2GLabError, V2GLabWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -19,6 +21,8 @@ app.command("list")(studies.list_bundled)
 app.command("new")(studies.new)
 app.command("map")(map_buses)
 app.command("check")(check.check)
+app.command("compare")(compare)
+app.command("validate")(validate)
 
 
 def _print_version(asked: bool) -> None:

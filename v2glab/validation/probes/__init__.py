@@ -1,0 +1,1 @@
+"""Figures that no study's summary holds. The files in cases/ name these functions."""
