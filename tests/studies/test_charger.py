@@ -58,7 +58,7 @@ def test_the_onboard_charger_gives_efficiency_against_power():
     result = v2glab.run("onboard-charger")
     efficiency = figures(result, "efficiency_pct")
     assert efficiency[4] is None  # reactive only
-    assert 96 < efficiency[3] < efficiency[2] < efficiency[1] < 99
+    assert efficiency[0] < 100 * (1 - 40 / 740) < efficiency[1] < efficiency[3] < 98  # the auxiliaries rule light load
     assert max(figures(result, "energy_error_pct")) < 0.1
     assert not result.warnings
     assert "a point to a period" in result.report()

@@ -101,8 +101,8 @@ class SmallSignal:
         closed = np.poly(self.a + self.b @ feedback)
 
         def opened(name: str, keys: str, other: int) -> Loop:
-            denominator = np.poly(self.a + np.outer(self.b[:, other], feedback[other]))
-            return Loop(name, keys, np.asarray(closed - denominator, float), denominator, 0.5 / plant.period_s)
+            denominator = np.poly(self.a + np.outer(self.b[:, other], feedback[other])).astype(float)
+            return Loop(name, keys, closed - denominator, denominator, 0.5 / plant.period_s)
 
         return (
             opened("angle", "control.angle_kp, control.angle_ki or control.link_bandwidth_hz", _MAGNITUDE),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count, takewhile
 
 import numpy as np
 
@@ -83,9 +84,9 @@ def _most_drawn_w(points: Sequence[OperatingPoint]) -> float:
     return max([0.0, *(point.power_va.real for point in points)])
 
 
-def _fastest_safe_rad_s(rad_s: float, loop_at: Callable[[float], Loop]) -> float:
-    """The highest bandwidth, from `rad_s` down to a hundredth of it, that leaves the loop its gain margin."""
-    trials = (rad_s * 0.8**cut for cut in range(21))
+def _fastest_safe_rad_s(rad_s: float, least_rad_s: float, loop_at: Callable[[float], Loop]) -> float:
+    """The highest bandwidth, down from `rad_s`, that leaves the loop its gain margin; or `rad_s` if none does."""
+    trials = takewhile(lambda trial: trial >= least_rad_s, (rad_s * 0.8**cut for cut in count()))
     return next((trial for trial in trials if loop_at(trial).bears(LEAST_GAIN_MARGIN)), rad_s)
 
 
@@ -100,12 +101,14 @@ def _tune_dq(
     def with_link(rad_s: float) -> Gains:
         return replace(gains, link=PIGains(2 * rad_s, rad_s**2))
 
-    safe = _fastest_safe_rad_s(math.tau / (30 * plant.period_s), lambda at: current_loop(plant, current(at)))
+    safe = _fastest_safe_rad_s(
+        math.tau / (30 * plant.period_s), plant.rad_s, lambda at: current_loop(plant, current(at))
+    )
     gains = replace(gains, current=current(_rad_s(control.current_bandwidth_hz, safe)))
     if math.isfinite(plant.link_f):
         usual = math.tau * default_link_bandwidth_hz(plant.single_phase, plant.rad_s / math.tau, 1 / plant.period_s)
         usual = min(usual, gains.current.ki / gains.current.kp / 3)
-        safe = _fastest_safe_rad_s(usual, lambda at: link_loop(plant, with_link(at), _most_drawn_w(points)))
+        safe = _fastest_safe_rad_s(usual, usual / 10, lambda at: link_loop(plant, with_link(at), _most_drawn_w(points)))
         gains = with_link(_rad_s(control.link_bandwidth_hz, safe))
     if holds_voltage:
         rad_s = _rad_s(control.voltage_bandwidth_hz, VOLTAGE_RAD_S)

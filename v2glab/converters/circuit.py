@@ -73,6 +73,8 @@ class Converter:
     """In series with the capacitor. By default a third of its reactance at resonance."""
     grid_side_inductance_h: float = 0.0
     grid_side_resistance_ohm: float = 0.0
+    auxiliary_w: float = 0.0
+    """A fixed loss while the bridge runs: gate drives, cores, fans."""
     devices: Devices | None = None
 
 

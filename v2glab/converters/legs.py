@@ -41,6 +41,7 @@ def new_legs(charger: Charger) -> Record:
         lossy=converter.devices is not None or (battery is not None and battery.devices is not None),
         bridge_devices=new_devices(converter.devices),
         dc_devices=new_devices(battery.devices, battery.count) if battery else new_devices(None),
+        auxiliary_w=converter.auxiliary_w,
         loss_j=0.0,
     )
 

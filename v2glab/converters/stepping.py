@@ -116,7 +116,7 @@ def latch(rig: Record, controller: Record) -> None:
         set_pulse(legs.dc, half_s, half_s, legs.period_s)
     rig.circuit.load_a = command.load_w / rig.sensed.link_v
     rig.circuit.device_loss_a = legs.loss_j / (legs.period_s * rig.sensed.link_v)
-    legs.loss_j = 0.0
+    legs.loss_j = legs.auxiliary_w * legs.period_s if legs.running else 0.0
 
 
 @kernel(inline=True)

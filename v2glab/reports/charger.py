@@ -85,9 +85,9 @@ def assumptions(simulation: Simulation) -> Iterator[str]:
             "slower, and its losses leave out the ripple's share. Use the switched model for those."
         )
     if converter.devices:
-        yield "Device losses are drawn from the link, at one temperature. Magnetic cores and auxiliaries are left out."
+        yield "Device losses are drawn from the link, at one temperature. converter.auxiliary_w stands for the rest."
     else:
-        yield "The bridge's switches are ideal, so its losses are the filter's alone. [converter.devices] adds theirs."
+        yield "The bridge's switches are ideal, and lose nothing. [converter.devices] gives them their losses."
     if resonance_hz := charger.resonance_hz():
         yield f"The LCL filter resonates at {resonance_hz:,.0f} Hz, damped by {tuning.plant.filter_damping_ohm:.3g} Ω."
     if charger.battery and charger.battery.count > 1:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from v2glab.converters import SizingAssumptions, StationDesign, confirm_station, design_station
 from v2glab.converters.circuit import Topology
 from v2glab.reports import capacitor as report
-from v2glab.studies.charger_keys import Bandwidth, ImpedanceSection, Power, SwitchingHertz, Volts
+from v2glab.studies.charger_keys import Bandwidth, ImpedanceSection, Power, Volts
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.schema import Section, Study
 
@@ -22,7 +22,7 @@ class SizingSection(Section):
 
     dc_link_v: Volts = 800.0
     """The link's voltage. It is raised, with a warning, where it cannot reach the grid's."""
-    switching_hz: SwitchingHertz = 10_000.0
+    switching_hz: Annotated[float, Field(ge=1200, le=1e6)] = 10_000.0
     """The carrier's frequency."""
     ripple_pct: Annotated[float, Field(ge=0.01, le=30)] = SizingAssumptions.ripple_pct
     """The link's allowed ripple, peak to peak."""

@@ -114,6 +114,8 @@ class ConverterSection(Section):
     """The link's set point, at which it also starts."""
     dc_link_uf: LinkCapacitance
     """inf makes the link stiff."""
+    auxiliary_w: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    """A fixed loss while the bridge runs, such as gate drives, cores and fans. It counts with the devices' losses."""
     devices: DevicesSection | None = None
     """Its switches, which are otherwise ideal."""
 
