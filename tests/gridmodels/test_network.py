@@ -59,6 +59,7 @@ def test_empty_zip_columns_mean_constant_power():
         ("line", "parallel", 0, "line 0 .*parallel must be above zero"),
         ("load", "bus", 999, "load 0 .*not an index of the bus table"),
         ("load", "p_mw", np.inf, "load 0 .*p_mw"),
+        ("load", "q_mvar", 1e300, "load 0 .*q_mvar is beyond"),
         ("load", "const_z_p_percent", 120, "load 0 .*over 100"),
         ("bus", "vn_kv", 0, "bus 0 .*vn_kv"),
         ("bus", "vn_kv", 220, "switch .*different vn_kv"),

@@ -43,6 +43,7 @@ def test_reading_imports_neither_pandapower_nor_a_module_that_the_file_names(tmp
         (lambda text: text[:500], "is not JSON"),
         (lambda text: "", "is not JSON"),
         (lambda text: "[1, 2]", "no table of buses"),
+        (lambda text: text.replace('"load": {', '"load": null, "other": {'), "load must be a table"),
         (lambda text: text.replace('\\"index', '\\"rows'), "'bus' is damaged"),
         (lambda text: text.replace("length_km", "length"), "line table has no column length_km"),
         (lambda text: text.replace(f'"version": "{pp.__version__}"', '"version": "1.6.0"'), "pandapower 1.6.0"),

@@ -172,6 +172,8 @@ def from_pandapower(net: Any) -> Network:
         return net
     if not isinstance(net, Mapping) or not isinstance(net.get("bus"), pd.DataFrame):
         raise InputError(f"A pandapower network is needed, not a {type(net).__name__}. read_network reads a file.")
+    if broken := sorted(kind for kind in _MODELLED if kind in net and not isinstance(net[kind], pd.DataFrame)):
+        raise InputError(f"The network's {listing(broken)} must be a table. Save the network with pandapower.to_json.")
     tables = Tables(current_tables(net))
     _check_coverage(tables, net.get("user_pf_options"))
     frequency_hz, wiring = _positive_setting(net, "f_hz", 50.0), Wiring(tables)

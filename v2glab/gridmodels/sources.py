@@ -106,6 +106,8 @@ def _read_json(path: Path) -> dict[str, Any]:
     mend = "Save the network with pandapower.to_json."
     try:
         content = _unwrapped(json.loads(raw))
+    except UnicodeError:
+        raise InputError(f"{path} is not JSON in UTF-8. {mend}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not JSON: {error}. {mend}") from None
     if not isinstance(content, dict) or not _is_table(content.get("bus")):
@@ -148,6 +150,6 @@ def _table(content: Any, orient: str) -> pd.DataFrame | None:
     if content.get("type") == "FeatureCollection":  # coordinates
         return None
     if orient == "split":
-        return pd.DataFrame(content["data"], index=content["index"], columns=content["columns"])
+        return pd.DataFrame(content["data"], index=content["index"], columns=list(map(str, content["columns"])))
     frame = pd.DataFrame(content)
     return frame.set_axis(frame.index.astype(np.int64)) if frame.index.astype(str).str.isdecimal().all() else frame

@@ -10,6 +10,7 @@ from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.errors import InputError, listing
 
 MAX_BUSES = 200_000
+_LARGEST = 1e15
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,12 @@ class Table:
         if empty is not None:
             return np.where(np.isfinite(values), values, empty)
         self.refuse(~np.isfinite(values), f"{column} is empty or not finite. Give it a value.")
+        self.refuse(np.abs(values) > _LARGEST, f"{column} is beyond {_LARGEST:g}. Check its unit.")
         return values
 
     def positive(self, column: str) -> Floats:
         values = self.number(column)
-        self.refuse(values <= 0, f"{column} must be above zero.")
+        self.refuse(values < 1 / _LARGEST, f"{column} must be above zero.")
         return values
 
     def power(self, real: str, reactive: str) -> Any:
