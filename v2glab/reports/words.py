@@ -2,20 +2,20 @@
 
 from collections.abc import Iterable
 
-UNITS = {
-    **{"kw": "kW", "kvar": "kvar", "kva": "kVA", "kwh": "kWh", "kvarh": "kvarh", "kw2": "kW²", "pu": "p.u."},
-    **{"v": "V", "a": "A", "ah": "Ah", "hz": "Hz", "uf": "µF", "ohm": "Ω", "deg": "°", "pct": "%", "s": "s"},
-    **{"h": "h", "min": "min", "km": "km", "kg": "kg", "t": "t", "c": "°C", "years": "years", "days": "days"},
-    **dict.fromkeys(("share", "efficiency", "mean"), "fraction"),
-    **dict.fromkeys(("cost", "total", "npv", "rate"), "money"),
-    **dict.fromkeys(("vehicles", "chargers", "houses", "steps", "violations", "overloads", "short", "count"), "count"),
-}
+SYMBOLS = ("kW", "kvar", "kVA", "kWh", "kvarh", "V", "A", "Ah", "Hz", "s", "min", "h", "km", "kg", "t", "days", "years")
+UNITS = (
+    {symbol.lower(): symbol for symbol in SYMBOLS}
+    | {"kw2": "kW²", "pu": "p.u.", "uf": "µF", "ohm": "Ω", "deg": "°", "c": "°C", "pct": "%"}
+    | dict.fromkeys(("share", "efficiency"), "fraction")
+    | dict.fromkeys(("cost", "npv", "rate"), "money")
+    | dict.fromkeys(("vehicles", "chargers", "houses", "steps", "violations", "overloads", "short", "count"), "count")
+)
 
 
 def with_unit(key: str) -> str:
     """A study key or a summary's figure as an axis label, with the unit that its name carries: ``peak_kw (kW)``."""
     words = key.rpartition(".")[2].split("_")
-    if "per" in words or key.endswith(("soc_min", "vehicles_min", "sd", ".min", ".mean")):
+    if "per" in words or words in (["min"], ["soc", "min"], ["vehicles", "min"]):
         return key
     unit = "H" if "inductance" in words else "money" if "bill." in key else UNITS.get(words[-1])
     return f"{key} ({unit})" if unit else key
