@@ -39,6 +39,27 @@ def write_files(folder: Path, rows: int) -> None:
     }
     pd.DataFrame(sessions).to_csv(folder / "sessions.csv", index=False)
     pd.DataFrame(sessions).to_json(folder / "sessions.json", orient="records", date_format="iso")
+    remarks = {f"remark {number}": "Level 2" if number % 2 else sessions["fee"] for number in range(22)}
+    pd.DataFrame(sessions | remarks).to_csv(folder / "wide_sessions.csv", index=False)
+    write_meter_files(folder, load.kW.to_numpy())
+
+
+def write_meter_files(folder: Path, values: np.ndarray) -> None:
+    """The same number of readings in NEM12 and in Green Button XML, a day to a block."""
+    days = values[: len(values) // 288 * 288].reshape(-1, 288).tolist()
+    with (folder / "load.nem12").open("w") as nem12, (folder / "green_button.xml").open("w") as xml:
+        nem12.write("100,NEM12,202501010000,A,B\n200,6001234567,E1,1,E1,N1,1,WH,5,\n")
+        xml.write('<feed xmlns="http://www.w3.org/2005/Atom"><entry><ReadingType><uom>72</uom></ReadingType></entry>')
+        for date, day in zip(pd.date_range("2015-01-01", periods=len(days)), days, strict=True):
+            nem12.write(f"300,{date:%Y%m%d},{','.join(map(str, day))},A,,,,\n")
+            readings = (
+                f"<IntervalReading><timePeriod><duration>300</duration><start>{date.value // 10**9 + 300 * step}"
+                f"</start></timePeriod><value>{value:.0f}</value></IntervalReading>\n"
+                for step, value in enumerate(day)
+            )
+            xml.write(f"<entry><IntervalBlock>{''.join(readings)}</IntervalBlock></entry>")
+        nem12.write("900\n")
+        xml.write("</feed>")
 
 
 def with_v2glab(file: Path) -> None:
@@ -79,7 +100,8 @@ def main(rows: int) -> None:
         apart(write_files, Path(folder), rows)
         print(f"{rows:,} rows{'MB on disk':>18}{'seconds':>9}{'MB':>6}{'× pandas':>10}")
         for file in sorted(Path(folder).iterdir()):
-            (ours, memory), (theirs, _) = apart(measure, with_v2glab, file), apart(measure, with_pandas, file)
+            ours, memory = apart(measure, with_v2glab, file)
+            theirs = np.nan if file.suffix in (".nem12", ".xml") else apart(measure, with_pandas, file)[0]
             print(f"{file.name:22}{file.stat().st_size / 1e6:10.0f}{ours:9.1f}{memory:6.0f}{ours / theirs:10.1f}")
 
 

@@ -247,6 +247,35 @@ EXPORTS = {
         "2024-07-05 05:00",
         0.07,
     ),
+    "ERCOT real time": (
+        "prices",
+        lines(
+            "DeliveryDate,DeliveryHour,DeliveryInterval,SettlementPointName,SettlementPointPrice,DSTFlag",
+            [("07/05/2024", 1, quarter, "HB_NORTH", 70, "N") for quarter in (1, 2, 3, 4)],
+        ),
+        "2024-07-05 05:00",
+        0.07,
+    ),
+    "OMIE": (
+        "prices",
+        lines("MARGINALPDBC;", [("2024;07;05", hour, 65.5, "70.0;") for hour in range(1, 25)], ";") + "*\n",
+        "2024-07-04 22:00",
+        0.07,
+    ),
+    "Energi Data Service by quarter hours": (
+        "prices",
+        "TimeUTC;TimeDK;PriceArea;DayAheadPriceEUR;DayAheadPriceDKK\n"
+        "2025-11-05 00:00;2025-11-05 01:00;DK1;80,0;596,2\n2025-11-05 00:15;2025-11-05 01:15;DK1;60,0;447,1\n",
+        "2025-11-05 00:00",
+        0.07,
+    ),
+    "PJM load": (
+        "load",
+        "datetime_beginning_utc,datetime_beginning_ept,load_area,mw\n"
+        "7/5/2024 4:00:00 AM,7/5/2024 12:00:00 AM,AECO,2\n7/5/2024 5:00:00 AM,7/5/2024 1:00:00 AM,AECO,4\n",
+        "2024-07-05 04:00",
+        3000,
+    ),
     "NYISO": (
         "prices",
         "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr)\n"

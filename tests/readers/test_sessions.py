@@ -29,7 +29,7 @@ EXPORTS = {
     "Dundee": "_id,CP ID,Connector,Start Date,Start Time,End Date,End Time,Total kWh,Site,Model\n"
     "1,A,2,2024-01-15T00:00:00,18:30,2024-01-16T00:00:00,07:00,20.5,Lochee,APT 22kW",
     "UK Electric Chargepoint Analysis": "ChargingEvent,CPID,StartDate,StartTime,EndDate,EndTime,Energy,PluginDuration\n"
-    "3177742,A,2024-01-15,17:30:00,2024-01-16,06:00:00,20.5,12.5",
+    "3177742,A,2024-01-15,18:30:00,2024-01-16,07:00:00,20.5,12.5",
     "ElaadNL": "TransactionId;ChargePoint;Connector;UTCTransactionStart;UTCTransactionStop;StartCard;ConnectedTime;"
     "ChargeTime;TotalEnergy;MaxPower\n3261657;A;2;15/01/2024 17:30;16/01/2024 06:00;c1;12,5;2,1;20,5;9,818",
     "evprof": "Session,ConnectionStartDateTime,ConnectionEndDateTime,ChargingStartDateTime,ChargingEndDateTime,"
@@ -50,6 +50,12 @@ EXPORTS = {
             ],
         }
     ),
+    **{
+        f"OCPI with {end}": f'{{"data": [{{"start_date_time": "2024-01-15T17:30:00", "{end}": "2024-01-16T06:00:00",'
+        ' "evse_id": "A", "total_energy": 20.5, "total_time": 12.5, "total_parking_time": 9,'
+        ' "last_updated": "2024-01-16T08:00:00"}]}'
+        for end in ("end_date_time", "stop_date_time")
+    },
     "Easee": '[{"chargerId": "A", "carConnected": "2024-01-15T17:30:00Z", "carDisconnected": "2024-01-16T06:00:00Z",'
     ' "kiloWattHours": 20.5, "pricePerKwhExcludingVat": 1.2,'
     ' "firstEnergyTransferPeriodStarted": "2024-01-15T23:00:00Z"}]',

@@ -29,12 +29,15 @@ def check(
     encoding: Annotated[str | None, Option(help="A legacy code page, such as cp1250.")] = None,
     stamps: Annotated[Literal["start", "end"] | None, Option(help="Series: what a stamp marks of its step.")] = None,
     columns: Annotated[list[str] | None, Option(help="Series: a bus's or load's column (repeat it), or all.")] = None,
+    channel: Annotated[str | None, Option(help="Series: one of the meters or zones listed one under another.")] = None,
     time_column: Annotated[str | None, Option(help="Series: the column of times.")] = None,
     cumulative: Annotated[bool | None, Option(help="Series: whether values are a meter's running total.")] = None,
     arrival_column: Annotated[str | None, Option(help="Sessions: when the car was plugged in.")] = None,
     departure_column: Annotated[str | None, Option(help="Sessions: when it was unplugged.")] = None,
     duration_column: Annotated[str | None, Option(help="Sessions: the stay, instead of the departure.")] = None,
-    duration_unit: Annotated[Literal["s", "min", "h", "d"] | None, Option(help="Sessions: the stay's unit.")] = None,
+    duration_unit: Annotated[
+        Literal["ms", "s", "min", "h", "d"] | None, Option(help="Sessions: the stay's unit.")
+    ] = None,
     id_column: Annotated[str | None, Option(help="Sessions: the session's id.")] = None,
     station_column: Annotated[str | None, Option(help="Sessions: the station.")] = None,
     bus_column: Annotated[str | None, Option(help="Sessions: the network's bus.")] = None,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2glab.arrays import Bools, Floats
+from v2glab.arrays import Bools, Floats, Texts
 from v2glab.errors import InputError
 from v2glab.readers import names
 from v2glab.readers.clocks import standard_offset
@@ -22,7 +22,7 @@ from v2glab.readers.moments import (
     settle_dates,
     wall_times,
 )
-from v2glab.readers.options import DateOrder, Findings, SeriesOptions, quoted, setting
+from v2glab.readers.options import DateOrder, Findings, SeriesOptions, StampSide, quoted, setting
 from v2glab.readers.placing import Times
 from v2glab.readers.recognised import Export
 from v2glab.readers.stamps import DAY_S, Stamps, read_stamps
@@ -69,7 +69,9 @@ def find_axis(table: Table, export: Export, options: SeriesOptions) -> Axis:
         closing = first(table.named(lambda name: names.END(name) and not names.BOOKKEEPING(name), others))
         if closing is None or _marks_end(moment.name(table)):
             return Axis(moment)
-        return Axis(moment, moment_at(table, closing, names.END, names.START))
+        end = moment_at(table, closing, names.END, names.START)
+        of_steps = 2 * _variety(table, end.columns) >= _variety(table, moment.columns)  # and not of the whole report
+        return Axis(moment, end if of_steps else None)
     if day_columns := _day_columns(table):
         return Axis(moment, day_columns=day_columns)
     counters = [column for column in table.of_kind(Kind.NUMBER) if max(map(len, table.sample[column])) < 4]
@@ -77,6 +79,10 @@ def find_axis(table: Table, export: Export, options: SeriesOptions) -> Axis:
     period = first(table.named(names.PERIOD, counters))
     hour = first(table.named(names.HOUR, [column for column in counters if column != period]))
     return Axis(moment, None, hour, None if hour is None else first(table.named(names.MINUTE, counters)), period)
+
+
+def _variety(table: Table, columns: list[int]) -> int:
+    return len(set(zip(*(table.sample[column] for column in columns), strict=True)))
 
 
 def _marks_end(name: str) -> bool:
@@ -97,19 +103,20 @@ def _moment(table: Table, dates: list[int], given: str | None) -> Moment:
 
 
 def _time_column(table: Table, dates: list[int]) -> int:
-    """Of several columns of dates: one that varies, marks the start, and is in UTC or has offsets."""
+    """Of several columns of dates: one that varies, marks the start, and is in UTC, has offsets or is called local."""
     if not dates:
         row = ", ".join(column[0] for column in table.sample)
         raise InputError(
             f"No column holds dates that can be read. The columns are {table.choices()}, and the first row is "
             f"{quoted(row)}. Write times as 2024-03-31 14:00, or name their column as {setting('time_column')}."
         )
-    variety = {column: len(set(table.sample[column])) for column in dates}
+    variety = {column: _variety(table, [column]) for column in dates}
 
     def merit(column: int) -> tuple[bool, ...]:
         name = table.header[column]
         exact = bool(re.search("utc|gmt", name.lower())) or not np.isnan(sample_stamps(table, column).offset).all()
-        return not names.BOOKKEEPING(name), 2 * variety[column] >= max(variety.values()), not names.END(name), exact
+        varies = 2 * variety[column] >= max(variety.values())
+        return not names.BOOKKEEPING(name), varies, not names.END(name), exact, "local" in name.lower()
 
     return max(dates, key=merit)
 
@@ -132,6 +139,8 @@ def read_axis(
     axis: Axis, table: Table, cells: Cells, export: Export, options: SeriesOptions, findings: Findings
 ) -> Times:
     """The time of every value: one a row, or for a day to a row, one a cell, row by row."""
+    if isinstance(axis.moment.date, int) and len(axis.columns) > 1 and not axis.day_columns:
+        _carry_down(cells[axis.moment.date], findings)
     stamps, header = axis.moment.read(table, cells, findings), axis.moment.name(table)
     order = settle_dates([stamps], header, export, options, findings, lambda: _order_by_sequence(stamps))
     base, offset, labels = wall_times(stamps, order), stamps.offset, stamps.zone
@@ -143,12 +152,12 @@ def read_axis(
     else:
         if axis.hour is None and axis.period is None:
             ends = wall_times(axis.end.read(table, cells, findings), order) if axis.end else None
-            day = _stamped_times(stamps, base, ends, header, export, options)
+            day = _stamped_times(stamps, base, ends, header, export, options, findings)
         else:
             day = _numbered_times(axis, table, cells, options, findings)
         _report_unread(np.isnan(base + day.seconds), axis, table, cells, findings)
     clock = clock_of(base + day.seconds, offset, labels, header, export, options, findings)
-    yearless = isinstance(axis.moment.date, Calendar) and axis.moment.date.year is None
+    yearless = axis.moment.lacks_year(table)
     if yearless and clock.zone:
         findings.note("The file has no year, so it is taken as a typical one, on standard time throughout.")
         fixed = np.full(len(base), standard_offset(clock.zone, _PRESENT))
@@ -158,17 +167,56 @@ def read_axis(
     return Times(clock, day.lengths, day.at_end, base if day.counted else None, yearless)
 
 
+def _carry_down(dates: Texts, findings: Findings) -> None:
+    """Fill in the dates of a sheet that writes each only once, beside the first of its times."""
+    written = dates != ""
+    if written[0] and 4 * written.sum() < len(dates):
+        findings.note("A row with no date takes that of the row above.")
+        dates[:] = dates[written][np.cumsum(written) - 1]
+
+
 def _stamped_times(
-    stamps: Stamps, wall: Floats, ends: Floats | None, header: str, export: Export, options: SeriesOptions
+    stamps: Stamps,
+    wall: Floats,
+    ends: Floats | None,
+    header: str,
+    export: Export,
+    options: SeriesOptions,
+    findings: Findings,
 ) -> _TimesOfDay:
     """What plain stamps leave open: their lengths, and whether they mark the ends of their steps."""
     lengths = stamps.until - stamps.clock if ends is None else ends - wall
     lengths = np.where(lengths < 0, lengths % DAY_S, lengths)
     closing = _closing_midnights(wall)
-    side = options.stamps or export.stamps
-    at_end = side == "end" if side else _marks_end(header) or closing.any() or np.any(stamps.clock == DAY_S)
     seconds = closing * float(DAY_S) - wall % 3600 * export.whole_hours
-    return _TimesOfDay(seconds, lengths, bool(at_end and np.isnan(lengths).all()))
+    if not np.isnan(lengths).all():
+        return _TimesOfDay(seconds, lengths)
+    side = options.stamps or export.stamps
+    if not side and (_marks_end(header) or closing.any() or np.any(stamps.clock == DAY_S)):
+        side = "end"
+    shown = None if options.stamps or names.START(header) else _side_of_whole_days(wall + seconds)
+    if shown == "end" and not side:
+        side = "end"
+        findings.warn(
+            "The stamps run from one step after midnight to midnight, so they are taken to mark the ends of their "
+            f"steps. To be sure, set {setting('stamps', 'end')}."
+        )
+    elif shown == "start" and side == "end":
+        findings.warn(
+            "The stamps are taken to mark the ends of their steps, yet run from midnight to one step before it. "
+            f"If they mark the starts, set {setting('stamps', 'start')}."
+        )
+    return _TimesOfDay(seconds, lengths, side == "end")
+
+
+def _side_of_whole_days(wall: Floats) -> StampSide | None:
+    """What stamps must mark to cover whole days. Hourly ones tell nothing: their days may be those of the next zone."""
+    times = np.unique(wall[~np.isnan(wall)])
+    if len(times) < 3 or times[1] - times[0] >= 3600:
+        return None
+    if times[0] % DAY_S == times[1] - times[0] and times[-1] % DAY_S == 0:
+        return "end"
+    return "start" if times[0] % DAY_S == 0 and -times[-1] % DAY_S == times[-1] - times[-2] else None
 
 
 def _closing_midnights(wall: Floats) -> Bools:
@@ -234,7 +282,9 @@ def _numbered_times(axis: Axis, table: Table, cells: Cells, options: SeriesOptio
     )
     unknown, at_end = np.full(len(cells.rows), np.nan), options.stamps == "end"
     if hour is not None and minute is not None:
-        return _TimesOfDay(hour * 3600 + minute * 60, unknown, at_end)
+        if np.nanmax(minute) == 60:  # as in weather files, where hour 1 and minute 60 is one o'clock
+            return _TimesOfDay((hour - (np.nanmin(hour) > 0)) * 3600 + minute * 60, unknown, at_end=True)
+        return _TimesOfDay(hour * 3600 + minute * 60, unknown, at_end or (not options.stamps and np.nanmax(hour) == 24))
     if hour is not None and period is not None and np.nanmax(period) <= 12 and np.nanmin(period) == 1:
         step = 3600 / float(np.nanmax(period))
         return _TimesOfDay((hour - (np.nanmin(hour) > 0)) * 3600 + (period - 1) * step, np.full(len(hour), step))

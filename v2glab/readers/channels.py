@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,10 @@ from v2glab.readers.shapes import are_missing
 from v2glab.readers.tables import Cells, Table
 from v2glab.readers.units import Dimension, Unit, find_unit, settle_unit, single_unit
 
-_TITLE_UNIT = re.compile(r"(?i)((units?|einheit|unité|enhet|eenheid) ?[:=] ?)?([^\W\d]{1,4} ?/ ?|[€$£]/)?[kmg]?wh?")
+_NO_READING = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
+_TITLE_UNIT = re.compile(
+    r"(?i)(?:(?:units?|einheit|unité|enhet|eenheid) ?[:=] ?|\D* in )?((?:[^\W\d]{1,4} ?/ ?|[€$£]/)?[kmg]?wh?)"
+)
 
 
 @dataclass(frozen=True)
@@ -51,9 +55,8 @@ class ChannelReader:
         labels = list(meter.channels)
         active = [label for label in labels if meter.channels[label].unit] or labels
         channels = []
-        for label in choosing.named_by_user(labels, active, self.options) or choosing.sole(
-            active, labels, self.options
-        ):
+        given = choosing.named_channels(labels, active, self.options)
+        for label in given or choosing.sole(active, labels, self.options, "column"):
             read = meter.channels[label]
             if read.estimated:
                 self.findings.warn(
@@ -73,24 +76,26 @@ class ChannelReader:
         if not columns:
             columns, left = choosing.value_columns(table, spare, self.quantity, export, self.options, self.findings)
         keys = choosing.key_columns(table, [column for column in spare if column not in columns])
-        units = table.named(names.UNIT, spare)[:1] + table.named(names.CURRENCY, spare)[:1]
-        cells = table.read([*axis.columns, *columns, *keys, *units], self.findings)
+        units = _unit_columns(table, columns, spare)
+        cells = table.read([*axis.columns, *columns, *keys, *chain(*units.values())], self.findings)
         _refuse_overfull(cells)
         times = read_axis(axis, table, cells, export, self.options, self.findings)
         values, headers = self._values(table, cells, columns)
         a_row = max(len(axis.day_columns), 1)  # readings in a row
         if axis.day_columns:
-            values, headers = values.reshape(-1, 1), {"value": headers[table.header[columns[0]]]}
+            first = table.header[columns[0]]
+            values, headers, units = values.reshape(-1, 1), {"value": headers[first]}, {"value": units[first]}
         instants = (times.clock.wall - times.clock.before)[::a_row]
-        stacked = choosing.stacked_channels(table, cells, keys, instants, export)
+        stacked = choosing.stacked_channels(table, cells, keys, instants, export, left.channel or left.column)
         if "" in stacked:  # one channel, so a name that is left must be that of a column or of the channel itself
-            choosing.named_by_user(list(dict.fromkeys([*table.header, *(cells[key][0] for key in keys)])), [], left)
+            own = list(dict.fromkeys([*table.header, *(cells[key][0] for key in keys)]))
+            choosing.named_channels(own, [], left)
         channels = []
         for label in choosing.choose_channels(list(stacked), self.quantity, left, self.findings):
             readings = np.add.outer(stacked[label] * a_row, np.arange(a_row)).ravel()
             placed = place(times.take(readings), values[readings], self.findings)
-            beside = [single_unit(pd.unique(cells[column][stacked[label]]), table.header[column]) for column in units]
             for (header, written), numbers in zip(headers.items(), values[readings].T, strict=True):
+                beside = [single_unit(pd.unique(cells[at][stacked[label]]), table.header[at]) for at in units[header]]
                 unit = self._stated_unit(header, [written, *beside, label], table, export)
                 name = label if label and len(headers) == 1 else f"{label} {header}".strip()
                 channels.append(self._convert(name, placed, numbers, unit, times.yearless))
@@ -116,7 +121,7 @@ class ChannelReader:
     def _stated_unit(self, header: str, texts: list[str], table: Table, export: Export) -> Unit | None:
         """The unit that the texts about a column give; else that of the title lines; else the publisher's."""
         known = export.values(self.quantity)
-        titled = {cell for row in table.titles for cell in row if _TITLE_UNIT.fullmatch(cell)}
+        titled = {unit[1] for row in table.titles for cell in row if (unit := _TITLE_UNIT.fullmatch(cell))}
         texts = [*texts, header, *(titled if len(titled) == 1 else ())]
         if self.quantity == "prices":  # the currency and the energy may be named apart
             texts = [" ".join(texts), *texts, f"{header}/{export.prices_per}"]
@@ -132,6 +137,8 @@ class ChannelReader:
         """Readings in their unit to kW, or to main units of the currency per kWh."""
         kinds: tuple[Dimension, ...] = ("power", "energy") if self.quantity == "load" else ("price",)
         unit = settle_unit(self.options.unit, stated, kinds, name, self.findings)
+        if self.quantity == "load":
+            values = _without_codes(name, values, self.findings)
         values = values[placed.rows] * unit.scale
         if unit.kind == "energy":
             if _is_register(name, values, self.options, self.findings):
@@ -142,6 +149,27 @@ class ChannelReader:
                 f"A running total is energy, not {unit.name}. Change {setting('unit')} or {setting('cumulative')}."
             )
         return Channel(name, placed, values, unit, yearless)
+
+
+def _unit_columns(table: Table, columns: list[int], spare: list[int]) -> dict[str, list[int]]:
+    """For each column of values, those that give its unit and its currency. Of several, the next to its right."""
+    kinds = [found for kind in (names.UNIT, names.CURRENCY) if (found := table.named(kind, spare))]
+    return {
+        table.header[column]: [next((at for at in found if at > column), found[-1]) for found in kinds]
+        for column in columns
+    }
+
+
+def _without_codes(name: str, values: Floats, findings: Findings) -> Floats:
+    """Loggers write -999 and the like where they have no reading."""
+    coded = np.isin(values, _NO_READING)
+    if not coded.any() or np.any(values[~coded] < -500):
+        return values
+    findings.warn(
+        f"{quoted(name)} is {values[coded][0]:g} in {counted(coded.sum(), 'reading')}, which is taken for a sign of no "
+        "value. Such cells count as gaps."
+    )
+    return np.where(coded, np.nan, values)
 
 
 def _refuse_overfull(cells: Cells) -> None:

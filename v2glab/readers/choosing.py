@@ -32,14 +32,21 @@ def named_by_user(known: Sequence[str], every: Sequence[str], options: SeriesOpt
     return list(dict.fromkeys(known[names.find_name(name, known, key)] for key, name in wanted))
 
 
-def sole(likely: Sequence[str], candidates: Sequence[str], options: SeriesOptions) -> list[str]:
-    """The one likely name, or all the candidates if they are the names of buses or loads."""
+def named_channels(known: Sequence[str], every: Sequence[str], options: SeriesOptions) -> list[str]:
+    """The channels that the user chose, if any. Where the column needs no naming, `column` serves for the channel."""
+    if options.channel:
+        return [known[names.find_name(options.channel, known, "channel")]]
+    return named_by_user(known, every, options)
+
+
+def sole(likely: Sequence[str], candidates: Sequence[str], options: SeriesOptions, key: str) -> list[str]:
+    """The one likely name, or all the candidates if they are the names of buses or loads. Else `key` is asked for."""
     places = {names.compact(place) for place in options.places}
     if len(candidates) > 1 and all(names.compact(without_unit(name)) in places for name in candidates):
         return list(candidates)
     if len(likely) != 1:
         raise InputError(
-            f"It is unclear which series is meant: {names.choices(likely)}. Name one as {setting('column')}, "
+            f"It is unclear which series is meant: {names.choices(likely)}. Name one as {setting(key)}, "
             f"or if each is a bus or a load, set {setting('columns', 'all')}."
         )
     return list(likely)
@@ -76,6 +83,7 @@ def value_columns(
     likely = _likely([table.header[column] for column in measured], quantity)
     every = likely + [table.header[column] for column in late if column not in measured]
     of_channels = len(likely) == 1 if options.columns == "all" else _names_no_column(table, options)
+    of_channels = of_channels and not options.channel
     if not (of_channels and key_columns(table, spare)) and (given := named_by_user(table.header, every, options)):
         if options.columns == "all" and (others := table.named(lambda name: name not in given, numeric)):
             findings.warn(f"Left out as labels or other quantities: {table.choices(others)}.")
@@ -84,7 +92,7 @@ def value_columns(
         raise InputError(f"No column beside the time holds numbers. The columns are {table.choices()}.")
     if known := export.values(quantity).column:
         return [names.find_name(known, table.header, "column")], options
-    chosen = sole(likely, every, options)
+    chosen = sole(likely, every, options, "column")
     if quantity == "load" and names.NOT_ACTIVE_POWER(chosen[0]) and not find_unit(chosen[0]):
         raise InputError(
             f"{quoted(chosen[0])} seems not to be active power or energy. If it is, name it as {setting('column')}."
@@ -97,8 +105,14 @@ def _has_unit(name: str) -> bool:
 
 
 def _names_no_column(table: Table, options: SeriesOptions) -> bool:
+    """Whether the name given is not that of a column of values: ``LMP`` is a channel listed in ``LMP_TYPE``."""
     wanted = options.column or next(iter(options.columns or ()), None)
-    return wanted is not None and not names.fitting(wanted, table.header)
+    if wanted is None:
+        return False
+    return all(
+        table.kinds[column] is Kind.TEXT and names.compact(wanted) != names.compact(table.header[column])
+        for column in names.fitting(wanted, table.header)
+    )
 
 
 def key_columns(table: Table, spare: Sequence[int]) -> list[int]:
@@ -109,9 +123,14 @@ def key_columns(table: Table, spare: Sequence[int]) -> list[int]:
     ]
 
 
-def stacked_channels(table: Table, cells: Cells, keys: list[int], times: Floats, export: Export) -> dict[str, Ints]:
-    """The rows of each channel. Where times repeat, channels are told apart by the fewest `keys` that do so."""
+def stacked_channels(
+    table: Table, cells: Cells, keys: list[int], times: Floats, export: Export, wanted: str | None
+) -> dict[str, Ints]:
+    """The rows of each channel, told apart by the key that lists the one `wanted`, and the fewest more that repeated
+    times need.
+    """
     chosen = table.named(lambda name: name.lower() == export.channel_column.lower(), keys)
+    chosen = chosen or [key for key in keys if wanted and wanted in cells[key]][:1]
     frame = pd.DataFrame({key: pd.factorize(cells[key])[0] for key in chosen}, range(len(times))).assign(time=times)
     repeats = frame.duplicated().sum() if keys else 0
     while 10 * repeats > len(frame):
@@ -138,13 +157,13 @@ def choose_channels(labels: list[str], quantity: Quantity, options: SeriesOption
     """The channels that the user named, or else the only one of consumption or of prices."""
     if labels == [""]:
         return labels
-    if given := named_by_user(labels, labels, options):
+    if given := named_channels(labels, labels, options):
         return given
     likely = _likely(labels, quantity)
     drawn = [label for label in likely if not names.EXPORT(label)]
-    chosen = sole(drawn if len(drawn) == 1 and names.LOAD(drawn[0]) else likely, labels, options)
+    chosen = sole(drawn if len(drawn) == 1 and names.LOAD(drawn[0]) else likely, labels, options, "channel")
     if others := [label for label in labels if label not in chosen]:
         findings.warn(
-            f"Only {quoted(chosen[0])} is read, and not {names.choices(others)}. For another, set {setting('column')}."
+            f"Only {quoted(chosen[0])} is read, and not {names.choices(others)}. For another, set {setting('channel')}."
         )
     return chosen

@@ -52,9 +52,9 @@ _HEADER_ZONES = {  # over a column, the name of a zone's winter time stands for 
     "wet": "Europe/Lisbon",
     "bst": "Europe/London",
     "aest": "UTC+10:00",
-    "ept|eastern": "America/New_York",
-    "cpt": "America/Chicago",
-    "pacific": "America/Los_Angeles",
+    "ept|est|edt|eastern": "America/New_York",
+    "cpt|cdt": "America/Chicago",
+    "pst|pdt|pacific": "America/Los_Angeles",
 }
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)", re.IGNORECASE)
 

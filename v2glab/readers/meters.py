@@ -1,13 +1,12 @@
 """The two meter formats that are not tables: Australia's NEM12, and the Green Button XML of North America."""
 
 import csv
-import io
 import logging
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError
+from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
@@ -143,38 +142,44 @@ def _espi_channel(readings: list[tuple[str, str, str]], kind: dict[str, str]) ->
 
 
 def _entries(text: str) -> list[_Entry]:
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import iterparse
+    """One pass that builds no tree, since a feed has five elements to a reading."""
+    entries, pieces, fields, depth = [_Entry()], list[str](), dict[str, str](), 0
 
-    entries, depth = [_Entry()], 0
-    content = io.BytesIO(re.sub(r"^\s*<\?xml[^>]*>", "", text).encode())
+    def start(name: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > MAX_NESTING:
+            raise InputError(f"The XML is nested deeper than the limit of {MAX_NESTING} levels. Download it again.")
+        pieces.clear()
+        if name.endswith(("ReadingType", "IntervalReading")):
+            fields.clear()
+        elif attributes and name.endswith("link"):
+            entries[-1].links[attributes.get("rel", "")].append(attributes.get("href", ""))
+
+    def end(name: str) -> None:
+        nonlocal depth
+        depth -= 1
+        tag = name.rpartition(":")[2]
+        if tag == "IntervalReading":
+            entries[-1].readings.append((fields.get("start", ""), fields.get("duration", ""), fields.get("value", "")))
+        elif tag == "ReadingType":
+            entries[-1].reading_type = fields.copy()
+        elif tag == "entry":
+            entries.append(_Entry())
+        else:
+            fields[tag] = "".join(pieces).strip()
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.EntityDeclHandler = pieces.append, _refuse_entity
     try:
-        for event, element in iterparse(content, events=("start", "end")):
-            depth += 1 if event == "start" else -1
-            if depth > MAX_NESTING:
-                raise InputError(f"The XML is nested deeper than the limit of {MAX_NESTING} levels. Download it again.")
-            if event == "end":
-                _take(element, entries)
-    except DefusedXmlException:
-        raise InputError("The XML declares entities, which are never expanded. Download the file again.") from None
-    except ParseError as error:
+        parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
         raise InputError(
             f"The XML is cut short, damaged or HTML ({error}). Download it again, or save as CSV."
         ) from None
     return entries
 
 
-def _take(element: Element, entries: list[_Entry]) -> None:
-    tag = element.tag.rpartition("}")[2]
-    if tag == "link":
-        entries[-1].links[element.get("rel", "")].append(element.get("href", ""))
-    elif tag in ("ReadingType", "IntervalReading"):
-        fields = {child.tag.rpartition("}")[2]: (child.text or "").strip() for child in element.iter()}
-        if tag == "ReadingType":
-            entries[-1].reading_type = fields
-        else:
-            entries[-1].readings.append((fields.get("start", ""), fields.get("duration", ""), fields.get("value", "")))
-        element.clear()
-    elif tag == "entry":
-        entries.append(_Entry())
-        element.clear()
+def _refuse_entity(*_: object) -> None:
+    raise InputError("The XML declares entities, which are never expanded. Download the file again.")

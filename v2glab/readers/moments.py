@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,21 @@ from v2glab.readers import names
 from v2glab.readers.clocks import Clock, choose_zone, header_zone, set_clock, zone_named
 from v2glab.readers.options import DateOrder, Findings, TableOptions, setting
 from v2glab.readers.recognised import Export
-from v2glab.readers.shapes import are_missing
-from v2glab.readers.stamps import DAY_S, Stamps, UnsettledDatesError, doubtful_date, proven_order, read_stamps
+from v2glab.readers.shapes import are_missing, shape_of
+from v2glab.readers.stamps import (
+    DAY_S,
+    Stamps,
+    UnsettledDatesError,
+    doubtful_date,
+    nominal_year,
+    proven_order,
+    read_stamps,
+    stamp_form,
+)
 from v2glab.readers.tables import Cells, Kind, Table, first
 from v2glab.readers.units import find_unit
 
-_NOMINAL_YEAR = 2001
-"""A series with no year is kept in this one, or in the leap year before it if it has a 29 February."""
+_WINTER_NAMES = {"WET", "CET", "MEZ", "EET", "EST", "CST", "MST", "PST"}
 
 
 class Calendar(NamedTuple):
@@ -51,11 +60,17 @@ class Moment:
     def name(self, table: Table) -> str:
         return " ".join(table.header[column] for column in self.columns if column != self.zone)
 
+    def lacks_year(self, table: Table) -> bool:
+        if isinstance(self.date, Calendar):
+            return self.date.year is None
+        form = stamp_form(shape_of(table.sample[self.date][0]))
+        return form is not None and "day" in form.re.groupindex and "year" not in form.re.groupindex
+
     def read(self, table: Table, cells: Cells, findings: Findings) -> Stamps:
         if isinstance(self.date, Calendar):
             stamps = _calendar_dates(self.date, table, cells, findings)
         else:
-            stamps = read_stamps(cells[self.date])
+            stamps = _unswapped(read_stamps(cells[self.date]), findings)
         if self.clock is not None:
             times = _times_of_day(self.clock, table, cells, findings)
             day = np.where(np.isnan(times.clock), np.nan, stamps.day)
@@ -68,10 +83,27 @@ class Moment:
         return stamps
 
 
+def _unswapped(stamps: Stamps, findings: Findings) -> Stamps:
+    """Undo a spreadsheet set to the other order, which swaps each date that it can and leaves the rest as text."""
+    text, converted = (~np.isnan(stamps.day) & ((stamps.loose > 0) == loose) for loose in (True, False))
+    possible = (stamps.day <= 12) & (stamps.month <= 12)
+    if not text.any() or not np.any(converted & (stamps.day != stamps.month)) or np.any(possible != converted):
+        return stamps
+    month, day = np.where(converted, stamps.day, stamps.month), np.where(converted, stamps.month, stamps.day)
+    mended, order = replace(stamps, month=month, day=day), proven_order([stamps]) or "day-first"
+    if np.nanstd(mended.midnight(order)) > 1.2 * np.nanstd(stamps.midnight(order)):
+        return stamps  # two exports joined, each with its own form of date
+    findings.warn(
+        "Dates after the 12th are text and all others are not, as when a spreadsheet swaps day and month wherever it "
+        "can. They are swapped back. To be sure, use the export as it was before it was opened."
+    )
+    return mended
+
+
 def _calendar_dates(calendar: Calendar, table: Table, cells: Cells, findings: Findings) -> Stamps:
     month, day = (table.numbers(cells[column], findings)[0] for column in (calendar.month, calendar.day))
     if calendar.year is None:
-        year = np.full(len(day), _NOMINAL_YEAR - float(np.any((month == 2) & (day == 29))))
+        year = np.full(len(day), nominal_year(month, day))
     else:
         year = table.numbers(cells[calendar.year], findings)[0]
     return replace(Stamps.blank(len(day)), year=year, month=month, day=day)
@@ -224,7 +256,22 @@ def clock_of(
     if np.any(known & ~bare):
         findings.note("Times carry their own offset or zone.")
     if not bare.any():
-        return set_clock(wall, offset, labels, zone_named(options.timezone) if options.timezone else None)
+        return set_clock(
+            wall, offset, labels, _labels_zone(set(labels[np.isnan(offset) & known]), wall, options, findings)
+        )
     if bare.sum() < known.sum() and not (options.timezone or export.timezone or header_zone(header)):
         findings.warn("Some times carry an offset or zone and others do not. Check that they share one clock.")
     return set_clock(wall, offset, labels, choose_zone(header, export.timezone, options, findings))
+
+
+def _labels_zone(labels: set[str], wall: Floats, options: TableOptions, findings: Findings) -> tzinfo | None:
+    """The zone that explains abbreviations such as CST and IST: the user's, or the study's if they are its own."""
+    if len(labels) == 1 and labels <= _WINTER_NAMES and np.any(np.abs(wall / DAY_S % 365.25 - 190) < 90):
+        findings.warn(
+            f"The times say {min(labels)} in summer too, and are taken as standard time. If they follow summer time, "
+            f"remove the label from the file and set {setting('timezone')}."
+        )
+    if options.timezone:
+        return zone_named(options.timezone)
+    study = zone_named(options.default_timezone or "UTC")
+    return study if labels <= {study.tzname(datetime(2024, month, 1)) for month in (1, 7)} else None

@@ -72,6 +72,7 @@ _WHEN = r"(?:date|time|datetime|timestamp|datum|zeit|zeitpunkt|tid|tidspunkt|tij
 TIME = vocabulary(
     r"\w*(?:time|date|datum|zeit|stamp|tijd|tid|dato)\w*|ts|t|dt|day|tag|dag|jour|fecha|hora|ora|heure|data|czas|aika"
     r"|hour|month|period|interval|epoch|unix\w*|utc|mtu|start\w*|end|from|to|von|bis|fra|til|van|tot|arrival|departure"
+    r"|changed"
 )
 START = vocabulary(
     rf"(?:\w*start(?:ed|ing|et)?|(?:lade)?begin(?:n|ning)?|anfang|from|von|ab|fra|fran|van|vanaf|od|debut|inicio|inizio|desde"
@@ -98,7 +99,10 @@ TOTAL = vocabulary(
 )
 
 # Series
-UNIT = vocabulary("units?|uom|unitofmeasure(?:ment)?|einheit|unite|eenheid|enhet|enhed|unidad|unita", whole=True)
+UNIT = vocabulary(
+    r"(?:units?|uom|unitofmeasure(?:ment)?|einheit|unite|eenheid|enhet|enhed|unidad|unita|yksikko(?:tyyppi)?)\d?",
+    whole=True,
+)
 CURRENCY = vocabulary("currency|wahrung|devise|valuta|moneda", whole=True)
 PRICE = vocabulary(
     r"\w*(?:price|preis|prijs|pris)\w*|prix|precio|prezzo|preco|cena|hinta|rrp|lmp|lbmp|rate|tariff?|spot"
@@ -118,8 +122,8 @@ NOT_ACTIVE_POWER = vocabulary(
     r"|weather|humidity|albedo|spannung|current|amps?|frequency|hz|temp\w*|irradiance|wind speed|costs?|kosten|soc|pu"
 )
 LABEL = vocabulary(
-    r"id|nmi|mprn|mpan|ean|prm|serial|number|nr|no|code|status|quality|flag|version|account|postcode|customer|index"
-    r"|duration|length|interval|period|unnamed|column 1"
+    r"(?:data|meter|site)?id|nmi|mprn|mpan|ean|prm|serial|number|nr|no|code|status|quality|flag|version|account|postcode|customer|index"
+    r"|duration|length|interval|period|unnamed|column 1|tunnus|tyyppi"
 )
 QUALITY = vocabulary(r"\w*status|quality|kvalitet|flag|estimated|notes?|comments?")
 REGISTER = vocabulary(r"cumul\w*|\w*zahlerstand|meterstand|malerstand|meter reading|register|index|counter|odometer")
@@ -155,11 +159,11 @@ ENERGY = vocabulary(
     r"|lademenge|geladen|volume|charged|delivered|kulutus"
 )
 NOT_DELIVERED = vocabulary(
-    r"capacity|kapazitat|battery size|request\w*|meter|zahler\w*|discharged?|export\w*"
+    r"capacity|kapazitat|battery size|request\w*|meter|\w*zahler\w*|discharged?|export\w*"
     r"|cost|price|fee|rate|tariff|per|preis"
     r"|green|solar|saved|savings|max|limit|type|source|start|stop|end"
 )
-METER = vocabulary(r"meter(?:start|stop|end)?|zahlerstand|meterstand")
+METER = vocabulary(r"meter(?:start|stop|end)?|(?:start|stop) value|zahlerstand|meterstand")
 CAPACITY = vocabulary(r"(?:battery|energy)?capacity(?:k?wh)?|battery(?:size)?k?wh|(?:akku|batterie)kapazitat\w*", True)
 SOC = vocabulary(r"soc(?:arrival|target|departure|start|end)?|state of charge|battery level")
 SOC_ARRIVAL = vocabulary(r"(?:soc)?(?:arrival|start|initial|begin)")

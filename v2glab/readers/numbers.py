@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +25,15 @@ _PLAIN = {
     ",": str.maketrans(",\u2212", ".-", ". '’\u00a0\u202f\u2009"),
 }
 
-_SECONDS = {
-    86400: "d|days?|tage?|j|jours?|dager",
-    3600: "h|hrs?|hours?|std|stunden?|heures?|horas?|uur|u|t|timer",
-    60: "m|mins?|minutes?|minuten|minutos|minutter",
-    1: "s|secs?|seconds?|sek|sekunden|secondes",
+_SECONDS: dict[float, str] = {
+    86400: "dd?|days?|tage?|j|jours?|dager",
+    3600: "hh?|hrs?|hours?|std|stunden?|heures?|horas?|uur|u|t|timer",
+    60: "mm?|mins?|minutes?|minuten|minutos|minutter",
+    1: "ss?|secs?|seconds?|sek|sekunden|secondes",
+    0.001: "ms|millis|milliseconds?",
 }
-_CLOCKED = re.compile(r"(?:(0+)(?: ?days?,? |d |[.:](?=0+:0+:0)))?(0+):(00?)(?::(00?(?:\.0+)?))?(?: ?h)?")
-_SPELLED = re.compile(r"(0+(?:[.,]0+)?) ?([^\W\d]+)[ ,:]*")
+_CLOCKED = re.compile(r"(?:(0+)(?: ?days?,? |d |[.:](?=0+:0+:0)))?(0+)[:h](00?)(?::(00?(?:\.0+)?))?(?: ?h)?")
+_SPELLED = re.compile(r"(0+(?:[.,]0+)?) ?([^\W\d]+)[ ,.:]*")
 
 
 class NumberForm(NamedTuple):
@@ -119,21 +121,25 @@ def _settle_mark(cells: Texts, groups: list[tuple[NumberForm, Ints]], marks: Mar
     )
 
 
-def seconds_in(unit: str) -> int | None:
+def seconds_in(unit: str) -> float | None:
     """The length of a unit of time such as ``h`` or ``minutes``."""
     return next((seconds for seconds, names in _SECONDS.items() if re.fullmatch(names, unit.lower())), None)
 
 
-def named_seconds(header: str) -> int | None:
-    """The length of the unit of time that a header such as ``Stay (min)`` names."""
-    return next(filter(None, map(seconds_in, reversed(words(header).split()))), None)
+def named_seconds(header: str) -> list[float]:
+    """The lengths of the last units of time that a header names: one for ``Stay (min)``, two for ``Stay (hh:mm)``."""
+    lengths = [seconds_in(word) or 0.0 for word in words(header).split()]
+    return [[], *(list(run) for is_unit, run in groupby(lengths, bool) if is_unit)][-1]
 
 
-def read_durations(cells: Texts) -> Floats:
-    """Seconds, from cells such as ``26:30``, ``1 day, 2:30:00``, ``2h 30m`` or ``PT2H30M``. NaN for any other."""
+def read_durations(cells: Texts, header: str) -> Floats:
+    """Seconds, from cells such as ``26:30``, ``1 day, 2:30:00``, ``2h 30m`` or ``PT2H30M``. NaN for any other.
+
+    Numbers between colons begin with the hours, unless the header has a pattern such as ``dd:hh:mm`` or ``mm:ss``.
+    """
     seconds = np.full(len(cells), np.nan)
     for shape, rows in by_shape(cells):
-        if parts := _duration_parts(shape):
+        if parts := _duration_parts(shape, named_seconds(header)):
             seconds[rows] = sum(
                 length * np.array([float(cell[start:end].replace(",", ".")) for cell in cells[rows]])
                 for (start, end), length in parts
@@ -141,12 +147,13 @@ def read_durations(cells: Texts) -> Floats:
     return seconds
 
 
-def _duration_parts(shape: str) -> list[tuple[tuple[int, int], int]]:
+def _duration_parts(shape: str, named: list[float]) -> list[tuple[tuple[int, int], float]]:
     """The span of each number in a duration, with the seconds that it counts."""
     if len(shape) > LONGEST:
         return []
     if clocked := _CLOCKED.fullmatch(shape):
-        return [(clocked.span(group), length) for group, length in enumerate(_SECONDS, 1) if clocked[group]]
+        usual = {clocked.span(group): unit for group, unit in enumerate((86400.0, 3600, 60, 1), 1) if clocked[group]}
+        return list(zip(usual, named if len(named) == len(usual) else usual.values(), strict=True))
     if shape.startswith("P"):
         shape = shape.replace("P", " ").replace("T", " ")
     parts = [(match.span(1), seconds_in(match[2]) or 0) for match in _SPELLED.finditer(shape)]

@@ -63,6 +63,8 @@ def read_each(
 
 def _open(file: Path, options: TableOptions, findings: Findings) -> list[sources.Source] | meters.MeterFile:
     content = read_bytes(file)
+    if content.startswith(b"\x1f\x8b"):
+        content = sources.gunzipped(content)
     if content.startswith(b"PK\x03\x04"):
         packed = sources.unpacked(content)
         if packed is None:

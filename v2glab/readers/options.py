@@ -11,7 +11,7 @@ from v2glab.errors import InputError
 Quantity = Literal["load", "prices"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
-DurationUnit = Literal["s", "min", "h", "d"]
+DurationUnit = Literal["ms", "s", "min", "h", "d"]
 StampSide = Literal["start", "end"]
 
 
@@ -40,6 +40,7 @@ class SeriesOptions(TableOptions):
     """Options of a series. A file whose columns are all named after `places` (buses or loads) is read whole."""
 
     columns: Sequence[str] | Literal["all"] | None = None
+    channel: str | None = None
     places: frozenset[str] = frozenset()
     time_column: str | None = None
     stamps: StampSide | None = None

@@ -11,6 +11,7 @@ from v2glab.readers.clocks import Clock, offset_name, standard_offset, wall_offs
 from v2glab.readers.options import Findings, counted, setting
 from v2glab.readers.stamps import DAY_S
 
+_LONGEST_HOLD_S = 3600.0
 _RUN = 12
 """So many equal distances in a row are a step of their own rather than gaps."""
 
@@ -61,8 +62,8 @@ def place(times: Times, values: Floats, findings: Findings) -> Placed:
     order = np.argsort(stamps, kind="stable")
     rows, stamps, offsets, given = rows[kept][order], stamps[order], offsets[kept][order], times.lengths[kept][order]
     if times.at_end:
-        return Placed(rows, stamps - _lengths(-stamps[::-1], given[::-1])[::-1], stamps, offsets, at_end=True)
-    return Placed(rows, stamps, stamps + _lengths(stamps, given), offsets)
+        return Placed(rows, stamps - _lengths(-stamps[::-1], given[::-1], findings)[::-1], stamps, offsets, at_end=True)
+    return Placed(rows, stamps, stamps + _lengths(stamps, given, findings), offsets)
 
 
 def _closing_clock(times: Times) -> Clock:
@@ -79,13 +80,13 @@ def _closing_clock(times: Times) -> Clock:
 
 
 def _counted_clock(times: Times) -> Clock:
-    """Periods count elapsed time on a day that has as many as it is long; otherwise they follow the wall clock."""
+    """Periods count elapsed time on a day that they fill exactly or run past 24:00; else they follow the wall clock."""
     clock, days = times.clock, times.midnights
     if days is None or not clock.zone:
         return clock
     morning, night = (wall_offsets(days + later * DAY_S, clock.zone)[0] for later in (0, 1))
     last_end = pd.Series(clock.wall + times.lengths).groupby(days).transform("max").to_numpy()
-    elapsed = last_end - morning == days + DAY_S - night
+    elapsed = (last_end - morning == days + DAY_S - night) | (last_end > days + DAY_S)
     return replace(
         clock, before=np.where(elapsed, morning, clock.before), after=np.where(elapsed, morning, clock.after)
     )
@@ -121,7 +122,7 @@ def _offsets(clock: Clock, filled: Bools, findings: Findings) -> tuple[Floats, B
     return offsets, ~clock.skipped
 
 
-def _lengths(stamps: Floats, given: Floats) -> Floats:
+def _lengths(stamps: Floats, given: Floats, findings: Findings) -> Floats:
     """How long each reading lasts from its stamp: as given, or else to the next, unless that lies a gap away."""
     distinct, position = np.unique(stamps, return_inverse=True)
     if len(distinct) < 2:
@@ -131,7 +132,12 @@ def _lengths(stamps: Floats, given: Floats) -> Floats:
     distances = np.diff(distinct)
     steps = _steps(distances)
     reach = np.append(distances, np.inf)
-    inferred = np.where(reach < 1.5 * steps, reach, steps)[position]
+    held = reach < 1.5 * steps
+    beats = distances / steps[:-1]
+    if len(distances) > _RUN and np.mean(np.abs(beats - np.round(beats)) > 0.2) > 0.3:
+        findings.note("The stamps keep no step, so each reading holds until the next, if that comes within an hour.")
+        held |= reach <= _LONGEST_HOLD_S
+    inferred = np.where(held, reach, steps)[position]
     trusted = (given > 0) & (given <= reach[position]) & (np.abs(given - inferred) > 60)  # 00:14 may end a quarter hour
     return np.where(trusted, given, inferred)
 

@@ -1,8 +1,10 @@
 """Exports that we know by their header, with what their publishers leave unsaid: the clock, the unit, the column."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from v2glab.readers.clocks import header_zone
 from v2glab.readers.names import compact, words
 from v2glab.readers.options import DateOrder, Findings, Quantity, StampSide
 from v2glab.readers.tables import Table
@@ -39,12 +41,15 @@ class Export:
     max_power_unit: str = ""
     whole_hours: bool = False
     """Whether a stamp only says when in its hour the value was sampled."""
+    header: tuple[str, ...] = ()
+    """The names of the columns, where a file has none and its mark is a title line."""
 
     def values(self, quantity: Quantity) -> Values:
         return self.load if quantity == "load" else self.prices
 
 
-UNKNOWN = Export("")
+_UNKNOWN = Export("")
+_TITLE_ZONE = re.compile(r"(?i)(?:time ?zone|zeitzone|time(?:stamp)?s? (?:are )?in)[ :=]+([\w/+:-]+)(?=[,;.)]|$)")
 
 _EXPORTS = (
     Export(
@@ -60,16 +65,25 @@ _EXPORTS = (
     Export("ENTSO-E", ("MTU",), dates="day-first"),
     Export("SMARD", ("Datum von", "Datum bis"), timezone="Europe/Berlin"),
     Export("Nord Pool", ("Delivery Start", "Delivery End"), dates="day-first", prices_per="MWh"),
-    Export("Energi Data Service", ("HourUTC", "PriceArea", "SpotPriceEUR"), prices=Values("SpotPriceEUR", "EUR/MWh")),
+    *(
+        Export("Energi Data Service", (time, "PriceArea", price), prices=Values(price), prices_per="MWh")
+        for time, price in (("HourUTC", "SpotPriceEUR"), ("TimeUTC", "DayAheadPriceEUR"))
+    ),
     Export(
-        "Energi Data Service",
-        ("TimeUTC", "PriceArea", "DayAheadPriceEUR"),
-        prices=Values("DayAheadPriceEUR", "EUR/MWh"),
+        "OMIE",
+        ("MARGINALPDBC",),
+        timezone="Europe/Madrid",
+        prices=Values("Spain", "EUR/MWh"),
+        header=("year", "month", "day", "period", "Portugal (EUR/MWh)", "Spain (EUR/MWh)"),
     ),
     Export("Octopus Energy", ("value_inc_vat", "valid_from"), prices=Values("value_inc_vat", "p/kWh")),
-    Export("Elexon", ("Settlement Date", "Settlement Period"), timezone="Europe/London", dates="day-first"),
+    Export("Elexon or NESO", ("Settlement Date", "Settlement Period"), timezone="Europe/London", dates="day-first"),
     Export("PJM", ("datetime_beginning_utc", "total_lmp"), dates="month-first", prices=Values("total_lmp", "USD/MWh")),
-    Export("CAISO", ("INTERVALSTARTTIME_GMT", "LMP_TYPE", "MW"), prices=Values("MW", "USD/MWh")),
+    Export("PJM", ("datetime_beginning_utc", "datetime_beginning_ept"), dates="month-first"),
+    *(
+        Export("CAISO", ("INTERVALSTARTTIME_GMT", "LMP_TYPE", price), prices=Values(price, "USD/MWh"))
+        for price in ("MW", "VALUE")
+    ),
     Export(
         "NYISO",
         ("Time Stamp", "PTID", "LBMP"),
@@ -79,7 +93,7 @@ _EXPORTS = (
     ),
     Export(
         "ERCOT",
-        ("Delivery Date", "Hour Ending", "Settlement Point Price"),
+        ("Delivery Date", "Settlement Point Price"),
         timezone="America/Chicago",
         dates="month-first",
         prices=Values("Settlement Point Price", "USD/MWh"),
@@ -101,7 +115,7 @@ _EXPORTS = (
         channel_column="Register",
     ),
     Export(
-        "Enedis", ("Horodate", "Valeur"), "Europe/Paris", "end", "day-first", "Horodate", load=Values("Valeur", "W")
+        "Enedis", ("Horodate", "Valeur"), stamps="end", dates="day-first", time_column="Horodate", load=Values("Valeur")
     ),
     Export("Elhub", ("Fra", "Til", "KWH"), timezone="Europe/Oslo"),
     Export("PG&E", ("TYPE", "DATE", "START TIME", "END TIME", "COST"), dates="month-first"),
@@ -125,14 +139,18 @@ _EXPORTS = (
     Export(
         "UK Electric Chargepoint Analysis",
         ("ChargingEvent", "CPID", "StartDate", "Energy"),
-        timezone="Europe/London",
         dates="day-first",
         load=Values("Energy", "kWh"),
     ),
     Export(
         "Zaptec", ("ChargerId", "StartDateTime", "CommitEndDateTime", "Energy"), "UTC", load=Values("Energy", "kWh")
     ),
-    Export("OCPI", ("start_date_time", "end_date_time", "total_energy"), "UTC", load=Values("total_energy", "kWh")),
+    Export(
+        "OCPI",
+        ("start_date_time", "total_energy", "total_time", "last_updated"),
+        "UTC",
+        load=Values("total_energy", "kWh"),
+    ),
 )
 
 
@@ -141,9 +159,16 @@ def _begins(name: str, mark: str) -> bool:
 
 
 def recognise(table: Table, findings: Findings) -> Export:
-    """The export whose header this is, or `UNKNOWN`, which supplies nothing."""
+    """The export whose header this is, or one that supplies nothing. A zone that the title lines state is added."""
+    titles = [" ".join(row).strip() for row in table.titles]
     for export in _EXPORTS:
-        if all(any(_begins(name, mark) for name in table.header) for mark in export.marks):
+        if all(
+            any(_begins(name, mark) for name in (titles if export.header else table.header)) for mark in export.marks
+        ):
             findings.note(f"The header is that of {export.name}, whose conventions apply.")
-            return export
-    return UNKNOWN
+            table.header[: len(export.header)] = export.header[: len(table.header)]
+            break
+    else:
+        export = _UNKNOWN
+    zones = {header_zone(zone) for title in titles for zone in _TITLE_ZONE.findall(title)} - {None}
+    return replace(export, timezone=zones.pop()) if len(zones) == 1 and not export.timezone else export

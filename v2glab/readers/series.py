@@ -106,9 +106,9 @@ class Series:
 def read_series(paths: PathLike | Iterable[PathLike], quantity: Quantity = "load", **options: Any) -> Series:
     """Read load or prices from a file, or from several as one series. A path may be a pattern such as ``2019/*.csv``.
 
-    The options are those of a study file: `column` or `columns`, `unit`, `timezone`, `stamps`, `time_column`,
-    `cumulative`, `dates`, `decimal`, `sheet` and `encoding`. `default_timezone` serves only where neither they nor
-    the file give a zone. Anything unclear raises an InputError that names the option to set.
+    The options are those of a study file: `column` or `columns`, `channel`, `unit`, `timezone`, `stamps`,
+    `time_column`, `cumulative`, `dates`, `decimal`, `sheet` and `encoding`. `default_timezone` serves only where
+    neither they nor the file give a zone. Anything unclear raises an InputError that names the option to set.
     """
     if quantity not in ("load", "prices"):
         raise InputError(f"A series is 'load' or 'prices', not {quoted(quantity)}.")
@@ -218,6 +218,8 @@ def _report_implausible(tracks: dict[str, Track], quantity: Quantity, currency: 
         findings.warn(
             f"The largest value, {sizes.max():,.6g} kW, is far beyond the rest. It may be a meter's error code."
         )
+    if quantity == "load" and all(track.values.max() <= 0 for track in tracks.values()):
+        findings.warn("No value is above zero. Load is positive when drawn, and PV when produced: check the sign.")
     track = next(iter(tracks.values()))
     first, last = (track.starts + track.offsets)[[0, -1]] % DAY_S
     if first == track.step_s and last == 0:

@@ -206,13 +206,14 @@ class SessionRows:
         column = self.columns.roles["duration"]
         header, given = self.table.header[column], self.options.duration_unit
         if self.table.kinds[column] is not Kind.NUMBER:
-            return read_durations(self.cells[column]) / (60 if re.search(r"(?i)(?<![h:])\bmm?:ss", header) else 1)
-        unit = seconds_in(given) if given else named_seconds(header) or seconds_in(self.export.duration_unit)
+            return read_durations(self.cells[column], header)
+        named = named_seconds(header)
+        unit = named[0] if len(named) == 1 and not given else seconds_in(given or self.export.duration_unit)
         if not unit and not needed:
             return np.full(len(self.cells.rows), np.nan)
         if not unit:
             raise InputError(
-                f"The unit of {quoted(header)} is not known. Give it as {setting('duration_unit')}: s, min, h or d."
+                f"The unit of {quoted(header)} is not known. Give it as {setting('duration_unit')}: ms, s, min, h or d."
             )
         return self.table.numbers(self.cells[column], self.findings)[0] * unit
 

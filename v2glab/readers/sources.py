@@ -1,6 +1,7 @@
 """Delimited text and workbooks, each turned into the same thing: rows of text."""
 
 import csv
+import gzip
 import io
 import re
 import zipfile
@@ -123,10 +124,7 @@ def unpacked(content: bytes) -> bytes | None:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [info for info in archive.infolist() if not info.is_dir() and "__MACOSX" not in info.filename]
-            if sum(info.file_size for info in members) > MAX_BYTES:
-                raise InputError(
-                    f"It unpacks to more than the limit of {MAX_BYTES // 10**6} MB. Export a shorter period."
-                )
+            _check_unpacked(sum(info.file_size for info in members))
             if any(info.filename.lower() == "xl/workbook.xml" for info in members):
                 for info in members:
                     with archive.open(info) as part:
@@ -142,6 +140,21 @@ def unpacked(content: bytes) -> bytes | None:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError):
         raise InputError("This workbook or archive is cut short, damaged or locked. Save it again.") from None
+
+
+def gunzipped(content: bytes) -> bytes:
+    """The file in a gzip archive, which is held to the limit of size."""
+    try:
+        inner = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+    except (zlib.error, EOFError, OSError):
+        raise InputError("This gzip archive is cut short or damaged. Download it again.") from None
+    _check_unpacked(len(inner))
+    return inner
+
+
+def _check_unpacked(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"It unpacks to more than the limit of {MAX_BYTES // 10**6} MB. Export a shorter period.")
 
 
 def _check_part(xml: bytes) -> None:

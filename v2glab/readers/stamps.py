@@ -65,6 +65,7 @@ _PATTERNS = [
         *(f"{_WEEKDAY}{date}(?:{_BETWEEN}{_CLOCK}{_ZONE}{_UNTIL})?" for date in _DATES),
         *(f"{_CLOCK},? {date}" for date in _DATES[:2]),
         rf"{_WEEKDAY}(?P<name>{_WORD}{{3}}) +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",
+        r"(?P<month>00)/(?P<day>00)  " + _CLOCK,  # EnergyPlus
         _CLOCK.replace("[:.h]", "[:h]") + _ZONE + _UNTIL,
     )
 ]
@@ -132,6 +133,8 @@ def read_stamps(cells: Texts) -> Stamps:
             _fill(stamps, rows, cells[rows], match)
         elif _SERIAL.fullmatch(shape):
             _fill_serials(stamps, rows, cells[rows])
+    if (yearless := np.isnan(stamps.year) & ~np.isnan(stamps.month)).any():
+        stamps.year[yearless] = nominal_year(stamps.month, stamps.day)
     _mend_ranges(stamps)
     return stamps
 
@@ -151,7 +154,8 @@ def _fill(stamps: Stamps, rows: Ints, cells: Texts, match: re.Match[str]) -> Non
         return (digits[:, start:end] - 48.0) @ 10.0 ** np.arange(end - start)[::-1]
 
     if "day" in parts:
-        stamps.year[rows], stamps.day[rows] = number("year"), number("day")
+        stamps.day[rows] = number("day")
+        stamps.year[rows] = number("year") if "year" in parts else np.nan
         stamps.month[rows] = _month(parts["name"]) if "name" in parts else number("month")
         stamps.loose[rows] = ord(parts.get("loose", "\0"))
     if "hour" in parts:
@@ -164,6 +168,11 @@ def _fill(stamps: Stamps, rows: Ints, cells: Texts, match: re.Match[str]) -> Non
         offset = number("offset_hour") * 3600 + number("offset_minute") * 60
         stamps.offset[rows] = -offset if parts["sign"] == "-" else offset
     stamps.zone[rows] = parts.get("zone", "")
+
+
+def nominal_year(month: Floats, day: Floats) -> float:
+    """The year that keeps a series with none: 2001, or the leap year before it if there is a 29 February."""
+    return 2001 - float(np.any((month == 2) & (day == 29)))
 
 
 def _time_of_day(hour: Floats, minute: Floats, second: Floats | float, half: str | None) -> Floats:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from itertools import islice
+from itertools import islice, zip_longest
 from operator import itemgetter
 
 import numpy as np
@@ -84,7 +84,7 @@ class Table:
             raise InputError("The file holds no rows of data. Export it again, and check the period chosen.")
         kinds = [[kind_of(cell) for cell in row] for row in head]
         header, self._skip = (source.header, 0) if source.header else _find_header(head, kinds)
-        self.titles = [*source.titles, *(row for row in head[: max(self._skip - 1, 0)] if any(row))]
+        self.titles = [*source.titles, *(row for row in head[: max(self._skip - any(header), 0)] if any(row))]
         self._names = list(header)
         self.header = _distinct_names(header)
         width = len(self.header)
@@ -236,7 +236,7 @@ def _find_header(head: list[Row], kinds: list[list[Kind]]) -> tuple[Row, int]:
     """The header, and the number of rows before the data.
 
     The later rows of the sample show what a row of data looks like. The header is the row above such rows that
-    names most of their columns. A row of units under it is joined to it.
+    names most of their columns. A row of units just above the data is joined to it.
     """
     filled = [index for index, row in enumerate(head) if any(row)]
     valued = [index for index in filled if {Kind.NUMBER, Kind.DATE} & set(kinds[index])]
@@ -266,11 +266,12 @@ def _find_header(head: list[Row], kinds: list[list[Kind]]) -> tuple[Row, int]:
     if not above:
         return [""] * width, filled[is_data.index(True)]
     place = max(above, key=merit)
-    header, below = head[filled[place]], head[filled[place + 1]]
-    if is_data[place + 1] or not _is_units(below):
+    last = is_data.index(True, place) - 1
+    header, below = head[filled[place]], head[filled[last]]
+    if last == place or not _is_units(below):
         return header, filled[place] + 1
-    joined = [f"{name} {unit}".strip(" -") for name, unit in zip(header, [*below, *[""] * len(header)], strict=False)]
-    return joined, filled[place + 1] + 1
+    joined = [f"{name} {unit}".strip(" -") for name, unit in zip_longest(header, below, fillvalue="")]
+    return joined, filled[last] + 1
 
 
 def _is_like(row: Sequence[Kind], typical: Sequence[Kind]) -> bool:

@@ -16,6 +16,8 @@ _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _SPELLED = {"kilo": "k", "mega": "m", "giga": "g", "watts": "w", "watt": "w", "hours": "h", "hour": "h", "квт": "kw"}
 _CODES = "eur|usd|gbp|aud|nzd|cad|chf|nok|sek|dkk|isk|pln|czk|huf|ron|bgn|jpy|cny|inr|krw|brl|mxn|zar|kes|sgd|hkd|uah"
 _SIGNS = {"€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " cent ", "¥": " yen ", "/": " per "}
+_DOUBTFUL = re.compile(r"(?i)(?<![a-z])[kmg]w ?/ ?hr?\b|(?:[万千]|\b1?000|10\^\d) ?[kmg]?w|[x×*] ?1[ ,.]?000\b")
+"""``kW/h`` is written for power and for energy alike, and a multiple such as ``1000 kWh`` is no unit of ours."""
 _MAIN = {code: code.upper() for code in _CODES.split("|")} | {
     "euro": "EUR",
     "euros": "EUR",
@@ -57,6 +59,9 @@ class Unit:
 
 def find_unit(text: str) -> Unit | None:
     """The unit that a text such as ``Energy (Wh)``, ``p_mw`` or ``Preis [ct/kWh]`` names, if it names just one."""
+    if _DOUBTFUL.search(text):
+        return None
+    text = re.sub(r"(?i)wh ?/ ?h\b", "W", re.sub(r"(?<=[kMG]W)(h?)(?:el?|_el)\b", r"\1", text))  # kWh/h; MWhe
     spelled = re.sub("[€£$¢¥/]", lambda sign: _SIGNS[sign[0]], text)
     for plain in (words(spelled.lower()), words(spelled)):
         plain = re.sub(r"\b(kilo|mega|giga)? ?(watts?|квт) ?(hours?)?\b", _abbreviate, plain)

@@ -65,6 +65,8 @@ class SeriesFile(_TableFile):
 
     columns: tuple[str, ...] | Literal["all"] | None = None
     """Several columns, each for the bus or load that it is named after, or "all"."""
+    channel: str | None = None
+    """Where a file lists meters, zones or registers one under another: the one to read."""
     time_column: str | None = None
     """The column of times, where there are several."""
     stamps: StampSide | None = None
