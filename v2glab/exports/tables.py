@@ -28,14 +28,15 @@ def iso_times(times: Any) -> np.ndarray:
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 with twelve significant digits. A missing value is an empty cell."""
     cells = {as_text(name): _cells(column) for name, column in table.items()}
-    pd.DataFrame(cells).to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
+    pd.DataFrame(cells).to_csv(path, index=False, lineterminator="\n")
 
 
 def _cells(column: pd.Series) -> np.ndarray:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return iso_times(column)
     if pd.api.types.is_float_dtype(column):
-        return column.to_numpy() + 0.0  # no negative zeros
+        codes, unique = pd.factorize(column.to_numpy() + 0.0)  # no negative zeros
+        return np.array([*(f"{value:.12g}" for value in unique.tolist()), ""], dtype=object)[codes]
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy()
     codes, unique = pd.factorize(column)

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 Tables = Mapping[str, pd.DataFrame]
 """For each strategy, a row for each vehicle or owner."""
 
-COSTS = "cost", "compensated_cost"
 BOXES = "A box holds the middle half, and its whiskers reach the extremes."
 AGEING_HEADINGS = {
     "soc_mean": "Mean charge",
@@ -52,10 +51,10 @@ def v2g_verdicts(strategies: Mapping[str, Any]) -> list[str]:
             extra_pct = v2g["ageing"]["v2g"]["pct_per_year"] - v1g["ageing"]["v2g"]["pct_per_year"]
             text += f" It changes the batteries' yearly loss by {extra_pct:+z.2f} % of their capacity."
         if "owners" in v2g:
-            without, unpaid, paid = v1g["owners"]["v2g"]["cost"], *map(v2g["owners"]["v2g"].get, COSTS)
+            owners, without = v2g["owners"]["v2g"], _change(v1g["owners"]["v2g"]["saving_pct"])
             text += (
-                f" Their median owner pays {amount(unpaid)} a year, or {amount(paid)} if compensated, "
-                f"against {amount(without)} without V2G."
+                f" Against {next(iter(strategies))}, their owners {_change(owners['saving_pct'])}; if compensated they "
+                f"{_change(owners['compensated_saving_pct'])}, and without V2G they {without}."
             )
         texts.append(text)
     return texts
@@ -100,10 +99,10 @@ def owner_sentences(tables: Tables, currency: str) -> list[str]:
     return texts
 
 
-def _change(saving_pct: pd.Series) -> str:
-    if saving_pct.isna().all():
+def _change(savings_pct: pd.Series | float) -> str:
+    if (known_pct := pd.Series(savings_pct).dropna()).empty:
         return "have no cost to compare with"
-    median = saving_pct.median()
+    median = known_pct.median()
     return f"save a median {median:.1f} %" if median >= 0 else f"pay a median {-median:.1f} % more"
 
 

@@ -121,7 +121,7 @@ def _with_savings(table: pd.DataFrame, baseline: pd.DataFrame) -> pd.DataFrame:
 
 def _figures(table: pd.DataFrame) -> dict[str, object]:
     """Medians over all owners, over those whose vehicle can discharge, and over those of them who have PV."""
-    columns = [*report.COSTS, "saving_pct", "compensated_saving_pct"]
+    columns = ["cost", "compensated_cost", "saving_pct", "compensated_saving_pct"]
     groups = {"v2g": table[table.v2g], "v2g_with_pv": table[table.v2g & table.pv]}
     return {
         **table[columns].median(),

@@ -171,8 +171,9 @@ class ChargerMixStudy(SiteStudy):
         return [
             "A driver takes the slowest charger that meets the need, else a faster one, else a slower one, else none, "
             "and holds it for the whole stay. Drivers pay for metered energy, and come whatever the fee.",
-            "Each mix is screened with every session planned on its own, without the network, the limits, the horizon "
-            "and the stages. The replay of the best mix shows what those change.",
+            "Mixes are screened from one plan for each kind, without the network, the limits, the horizon and the "
+            "stages. The replay of the best mix shows what those change. Where vehicles compete, to level the load or "
+            "for a PV surplus, the screen is only an estimate.",
             f"Over {mix.years} years, money is discounted at {100 * mix.discount_rate:g} % and prices rise by "
             f"{100 * mix.inflation_rate:g} % a year. Upkeep is {100 * mix.upkeep_share:g} % of the investment a year. "
             f"Tax is {100 * mix.tax_rate:g} % of profit, after writing the investment off evenly. The fleet does not "

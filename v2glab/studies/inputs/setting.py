@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import date
+from numbers import Real
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -31,10 +32,8 @@ def _spread(given: Any) -> Spread:
 
 
 def _numbers(*values: Any) -> bool:
-    return all(
-        isinstance(value, int | float | np.number) and not isinstance(value, bool) and abs(value) < 1e12
-        for value in values
-    )
+    numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
+    return numeric and all(abs(value) < 1e12 for value in values)
 
 
 def _written(spread: Spread) -> Any:
