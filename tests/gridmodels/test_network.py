@@ -44,6 +44,13 @@ def test_the_thevenin_impedance_is_the_cables_and_the_transformers_referred():
     assert network.impedance_ohm(3) == pytest.approx(cable_ohm / 50**2 + (0.03 + 0.04j) * 0.4**2 / 0.4)
 
 
+def test_fixed_power_is_that_of_the_supplied_elements_without_a_profile():
+    net = feeder()
+    pp.create_gens(net, [1, pp.create_bus(net, 20.0)], 0.005)
+    pp.create_xward(net, 2, 0.1, 0, 0.02, 0, 1, 1, 1.0)
+    assert from_pandapower(net).fixed_kw == pytest.approx(100 + 20 - 5)
+
+
 def test_empty_zip_columns_mean_constant_power():
     net = feeder()
     net.load[["const_z_p_percent", "const_i_q_percent"]] = np.nan, None

@@ -97,6 +97,13 @@ class Network:
     def __repr__(self) -> str:
         return f"<Network '{self.name}': {len(self.bus_index):,} buses, {len(self.load_index):,} loads>"
 
+    @property
+    def fixed_kw(self) -> float:
+        """The P drawn at nominal voltage by all that takes no profile: wards, shunts, motors, generators and so on."""
+        sinks = self._circuit.sinks
+        to_earth = sinks["own"][sinks["node"] == sinks["other"]]
+        return 1000 * float(self._circuit.fixed_demand.real.sum() + to_earth.real.sum())
+
     def find_bus(self, ref: int | str) -> int:
         """The position of a bus. An int is pandapower's index; a str is a name, or else an index written as text."""
         if isinstance(ref, Integral) and not isinstance(ref, bool):
