@@ -151,7 +151,7 @@ def least_cost(scenario: Scenario, fees: bool = False, around: Schedule | None =
 def _add_voltages(
     model: Programme, scenario: Scenario, powers: list[tuple[Ints, float]], around: Schedule, facets: int
 ) -> Ints:
-    """Voltage rows on the stations' totals, whose P it gives. Tangents stand for each kVA circle, so they lie outside."""
+    """Voltage rows on the stations' totals, whose P it gives. Tangents stand for each kVA circle, from outside."""
     sessions, slots, shape = scenario.sessions, scenario.slots, (scenario.timeline.steps, len(scenario.stations))
     rating_kva, each = sessions.rating_kva[slots.session] * slots.share, np.arange(len(slots))
     supplied = model.variables(len(slots), 0, rating_kva)
@@ -174,7 +174,7 @@ def _add_voltages(
 
 
 def one_vehicle(seed: int) -> Scenario:
-    """A day of a district's net load, perhaps with PV or already part levelled, and one vehicle with a minimum power."""
+    """A day of a district's net load, perhaps with PV or part levelled, and one vehicle with a minimum power."""
     random, timeline = np.random.default_rng(seed), Timeline.of_days(date(2019, 1, 7), 1, 15)
     hour = (timeline.clock_h + random.choice([0, 12])) % 24
     load_kw = 110 + 45 * np.cos((hour - 19) * np.pi / 12) + 15 * np.cos((hour - 8) * np.pi / 6)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2glab.arrays import Floats, Ints
+from v2glab.arrays import Bools, Floats, Ints
 from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule
 from v2glab.scheduling.solvers.network import GRID_KNOTS, Grid
@@ -25,6 +25,7 @@ TOLERANCE = 1e-4  # of the price scale: a smaller move calls no vehicle back
 TIE_BREAK = 1e-7  # of the price scale: the wear that keeps a battery still when moving gains nothing
 STIFFNESS = 2.0  # at first, in price scales for an excess of the fleet's whole power
 STIFFENING = 1.03  # at each pass
+EASING = 0.5 ** np.arange(1, 17)  # the wear in each pass of easing, in price scales
 BREACH_KW = 2e-5  # a limit is kept if it is passed by less
 
 
@@ -52,19 +53,22 @@ class Fleet:
         self.scenario, self.objective, self.tolerance = scenario, objective, TOLERANCE * objective.price_scale
         self.vehicles = vehicles_of(scenario.sessions, slots, scenario.timeline.step_h, objective.soc_most)
         self.vehicles["wear"], self.vehicles["worth"] = tie_break, objective.worth - tie_break / 10
-        self.stiffness = STIFFNESS * objective.price_scale / _plugged_kw(scenario)
+        self.stiffness = self.first_stiffness = STIFFNESS * objective.price_scale / _plugged_kw(scenario)
         self.terms, first_term = lay_out(layers, self.vehicles["first_step"], self.stiffness)
         self.p_kw = np.zeros(len(slots))
         self.board = Board(self.vehicles, self.terms, first_term, slots.share, self.p_kw, objective.day_start)
         self.desk = desk_for(self.vehicles, 3 + 2 * len(layers) + GRID_KNOTS)
         self.lattice: Lattice | None = None
         self.grid: Grid | None = None
-        self.clock, self.passes, self.exact, self.whole = 0, 0, False, False
+        self.clock, self.passes, self.exact, self.whole, self.eased = 0, 0, False, False, False
 
     def solve(self) -> Schedule:
         """The convex optimum, and then the nearest schedule that keeps the chargers' minimum power."""
         self.lattice, self.exact = None, False
         self.agree()
+        if not self.eased and self.vehicles["v2g"].any() and (suspects := self._idle_traders()).any():
+            self.ease_into_discharge(suspects)
+            self.agree()
         if self.scenario.sessions.min_kw.any():
             self.keep_minimum()
             self.sweep()
@@ -82,23 +86,35 @@ class Fleet:
         self.passes += self.clock > began
         return self.clock > began
 
-    def wake(self) -> None:
-        """Have the next pass visit every vehicle."""
-        self.vehicles["visited"] = 0
-
     def keep_minimum(self, exact: bool = False) -> None:
         """From now on keep the chargers' minimum power. `exact` is as in `choose_modes`."""
         self.lattice, self.exact = lattice_for(self.desk), exact
-        self.wake()
+        self.vehicles["visited"] = 0
 
     def agree(self) -> None:
         """Learn the price of each limit."""
         for _ in range(MOST_PASSES):
             if not self.sweep() or self.is_near_enough():
                 break
-            for terms in self.all_terms():
-                learn(terms)
-            self._stiffen(self.stiffness * STIFFENING)
+            self._learn(self.stiffness * STIFFENING)
+
+    def ease_into_discharge(self, which: Bools) -> None:
+        """Make some vehicles' discharge dear and then ever cheaper, to reach a frugal one among equal schedules."""
+        self.eased, scale = True, self.objective.price_scale
+        self._stiffen(self.first_stiffness)
+        for wear in EASING if which.any() else ():
+            self.vehicles["wear"][which], self.vehicles["visited"][which] = wear * scale, 0
+            self.sweep()
+            self._learn(self.stiffness)
+        self.vehicles["wear"], self.vehicles["visited"][which] = TIE_BREAK * scale, 0
+
+    def _idle_traders(self) -> Bools:
+        """The V2G vehicles present while one with energy to spare discharges and another charges, maybe for nothing."""
+        slots, vehicles = self.scenario.slots, self.vehicles
+        charge_kw, discharge_kw, eta = self.p_kw.clip(0), -self.p_kw.clip(max=0), vehicles["efficiency"]
+        spare = slots.by_session(charge_kw) * eta - slots.by_session(discharge_kw) / eta > vehicles["need"] + 1e-6
+        traded = (slots.by_step(charge_kw) > 0) & (slots.by_step(discharge_kw * spare[slots.session]) > 0)
+        return vehicles["v2g"] & (slots.by_session(1.0 * traded[slots.step]) > 0)
 
     def is_near_enough(self) -> bool:
         """Whether learning may stop although prices still move."""
@@ -117,6 +133,11 @@ class Fleet:
 
     def all_terms(self) -> list[Records]:
         return [self.terms]
+
+    def _learn(self, stiffness: float) -> None:
+        for terms in self.all_terms():
+            learn(terms)
+        self._stiffen(stiffness)
 
     def _stiffen(self, stiffness: float) -> None:
         self.stiffness = stiffness

@@ -23,7 +23,8 @@ def daily_variance(scenario: Scenario) -> Objective:
 
 def day_starts(scenario: Scenario) -> Ints:
     """The first step of each local day, and the end."""
-    return np.flatnonzero(np.diff(scenario.timeline.day, prepend=-1, append=-1))
+    day = scenario.timeline.day
+    return np.concatenate(([True], day[1:] != day[:-1], [True])).nonzero()[0]
 
 
 def daily_mean(values: Floats, day_start: Ints) -> Floats:

@@ -10,6 +10,8 @@ from v2glab.scheduling.solvers.switching import Lattice, choose_modes
 from v2glab.scheduling.solvers.terms import price_of, requote
 from v2glab.scheduling.solvers.vehicle import Desk, insert_knot, solve_stay, stay_cost, weigh_discharge
 
+ROUGH = 50  # tolerances: a day's mean that is out by this costs next to nothing, and an exact answer is dear
+
 
 class Board(NamedTuple):
     """The fleet's problem, and its schedule so far."""
@@ -21,7 +23,7 @@ class Board(NamedTuple):
     share: Floats
     p_kw: Floats
     day_start: Ints
-    """If not empty, the first layer's threshold follows the mean of each day. These are their first steps, and the end."""
+    """Each day's first step, and the end, if the first layer's threshold is to follow the day's mean."""
 
 
 @kernel
@@ -61,6 +63,10 @@ def sweep(
                     choose_modes(vehicle, desk, lattice, exact, whole)
             vehicle.visited = clock
             _commit(board, v, desk.slots, tolerance, clock)
+            if len(board.day_start):
+                _follow_means(
+                    vehicle, desk.slots, terms, board.day_start, tolerance * (ROUGH if exact else 1), clock + 1
+                )
             if grid is not None:
                 commit_to_grid(grid, vehicle, desk.slots, tolerance, clock)
     return clock
@@ -115,8 +121,6 @@ def _commit(board: Board, v: int, slots: Records, tolerance: float, clock: int) 
                 term = terms[first_term[v, layer] + t]
                 term.excess += change_kw
                 requote(term, tolerance, clock)
-    if len(board.day_start):
-        _follow_means(vehicle, slots, terms, board.day_start, tolerance, clock + 1)
 
 
 @kernel

@@ -13,11 +13,12 @@ from v2glab.arrays import Floats
 from v2glab.fleet.batteries import stored_kw
 from v2glab.jit import kernel
 from v2glab.scheduling.solvers.storage import ROUNDING, Record, Records
-from v2glab.scheduling.solvers.vehicle import Desk, slot_cost, solve_within, stay_cost, weigh_discharge
+from v2glab.scheduling.solvers.vehicle import Desk, price_between, slot_cost, solve_within, stay_cost, weigh_discharge
 
-RUNGS = ((2.0, 32), (12.0, 32), (8.0, 16))
+RUNGS = ((2.0, 32), (12.0, 32), (8.0, 32))
 """Each lattice's cells to a step at full power (the last: at minimum power), and its cells either side of the path."""
 RECENTRINGS = 3
+LEANS = (1e-5, 1 - 1e-5)  # a path between two cells is followed once from the lower and once from the upper
 REACH = 32
 ROW = 4 * REACH + 8  # a row of values, with room for any move from any cell
 MOST_MOVES = 2 * REACH + 8
@@ -46,10 +47,12 @@ def lattice_for(desk: Desk) -> Lattice:
 def choose_modes(vehicle: Record, desk: Desk, lattice: Lattice, exact: bool, held_is_whole: bool) -> None:
     """Turn the convex solution in the slots' `p_kw` into one that keeps the minimum power, but for one remainder.
 
-    With `exact`, wasting energy counts at its true cost, and a remainder is left only where nothing else will do.
+    With `exact`, a remainder is left only where nothing else will do, and a vehicle may waste energy if allowed to.
     """
     slots, ranges = desk.slots, lattice.ranges
-    may_waste = exact and vehicle.efficiency < 1 and weigh_discharge(vehicle, desk, True)
+    may_waste = exact and vehicle.may_waste and _wants_more_room(vehicle, desk)
+    if exact and vehicle.may_waste:
+        weigh_discharge(vehicle, desk, True)
     parts = _part_steps(vehicle, slots)
     if not may_waste and parts <= (0 if exact else 1):
         return
@@ -65,8 +68,10 @@ def choose_modes(vehicle: Record, desk: Desk, lattice: Lattice, exact: bool, hel
             _lay_lattice(vehicle, slots, ranges, cell)
             _list_moves(vehicle, desk, lattice, cell, reach)
             _value_cells(vehicle, slots, lattice, cell, reach, penalty)
-            cramped = _follow_values(vehicle, slots, lattice, reach) > reach - cells
-            before, least = least, _keep_if_cheaper(vehicle, desk, least)
+            before, cramped = least, False
+            for lean in LEANS:
+                cramped |= _follow_values(vehicle, slots, lattice, reach, lean) > reach - 1.5 * cells
+                least = _keep_if_cheaper(vehicle, desk, least)
             if not (cramped and least < before):
                 break
     if least == np.inf:
@@ -80,6 +85,20 @@ def choose_modes(vehicle: Record, desk: Desk, lattice: Lattice, exact: bool, hel
             return
     for t in range(vehicle.count):
         slots[t].p_kw = slots[t].best_kw
+
+
+@kernel
+def _wants_more_room(vehicle: Record, desk: Desk) -> bool:
+    """Whether some slot would be paid for charging harder. If none would, wasting energy gains nothing."""
+    slots, knots = desk.slots, desk.knots
+    for t in range(vehicle.count):
+        for k in range(slots[t].first_knot + 1, slots[t + 1].first_knot):
+            if (
+                slots[t].p_kw < knots[k].p_kw - ROUNDING
+                and price_between(knots[k - 1], knots[k], slots[t].p_kw) < -1e-6
+            ):
+                return True
+    return False
 
 
 @kernel
@@ -223,7 +242,7 @@ def _value_cells(vehicle: Record, slots: Records, lattice: Lattice, cell: float,
 
 
 @kernel
-def _follow_values(vehicle: Record, slots: Records, lattice: Lattice, reach: int) -> float:
+def _follow_values(vehicle: Record, slots: Records, lattice: Lattice, reach: int, lean: float) -> float:
     """Take the best move in each slot from the arrival on, and narrow the slot's range to that move's mode.
 
     The modes so far can reach the levels from `lowest` to `highest`, and none is taken that must break a bound. Gives
@@ -232,21 +251,21 @@ def _follow_values(vehicle: Record, slots: Records, lattice: Lattice, reach: int
     values, moves, ranges, eta = lattice.values, lattice.moves, lattice.ranges, vehicle.efficiency
     position, furthest, lowest, highest = 0.0, 0.0, 0.0, 0.0
     for t in range(vehicle.count):
-        slot, least, p_kw, moved = slots[t], np.inf, 0.0, position
-        min_kw = vehicle.min_kw * slot.share
+        slot, least, p_kw, moved = slots[t], np.inf, 0.0, 0.0
+        start, min_kw = np.floor(position + lean), vehicle.min_kw * slot.share
         may_charge = lowest + min_kw * eta <= slot.ceiling + ROUNDING
         may_discharge = highest - min_kw / eta >= slot.floor - ROUNDING
         for m in range(ranges[t].moves):
             move = moves[t, m]
-            reached = min(max(position + move.cells, -reach - 1), reach + 1)
+            reached = min(max(start + move.cells, -reach - 1), reach + 1)
             whole = np.floor(reached + 1e-6)
             there, part = t * ROW + ROW // 2 + int(whole), reached - whole
             cost = move.cost + (values[there] if part < 1e-6 else (1 - part) * values[there] + part * values[there + 1])
             if cost < least and (may_charge or move.p_kw <= 0) and (may_discharge or move.p_kw >= 0):
-                least, p_kw, moved = cost, move.p_kw, reached
+                least, p_kw, moved = cost, move.p_kw, move.cells
         slot.low_kw = min_kw if p_kw > ROUNDING else ranges[t].low_kw if p_kw < -ROUNDING else 0.0
         slot.high_kw = ranges[t].high_kw if p_kw > ROUNDING else -min_kw if p_kw < -ROUNDING else 0.0
         lowest = max(lowest + stored_kw(slot.low_kw, eta), slot.floor)
         highest = min(highest + stored_kw(slot.high_kw, eta), slot.ceiling)
-        position, furthest = moved, max(furthest, abs(moved))
+        position, furthest = position + moved, max(furthest, abs(position + moved))
     return furthest

@@ -27,6 +27,7 @@ VEHICLE = np.dtype(
         ("station", "i8"),
         ("visited", "i8"),  # when it last answered the others
         ("v2g", "?"),
+        ("may_waste", "?"),  # whether an exact answer may cycle for the sake of the losses
         ("max_kw", "f8"),
         ("min_kw", "f8"),
         ("rating_kva", "f8"),
@@ -199,17 +200,14 @@ def price_between(left: Record, right: Record, p_kw: float) -> float:
 
 
 @kernel
-def weigh_discharge(vehicle: Record, desk: Desk, waste_pays: bool) -> bool:
-    """Set each slot's `discharge_weight`, and say whether wasting energy could pay in any slot."""
-    slots, knots, tempted = desk.slots, desk.knots, False
+def weigh_discharge(vehicle: Record, desk: Desk, waste_pays: bool) -> None:
+    """Set each slot's `discharge_weight`: one, but at a negative price so much that the losses earn nothing."""
+    slots, knots = desk.slots, desk.knots
     for t in range(vehicle.count):
         k = slots[t].first_knot
         while knots[k].p_kw < 0:
             k += 1
-        negative = vehicle.v2g and knots[k].price < 0
-        slots[t].discharge_weight = vehicle.efficiency**-2 if negative and not waste_pays else 1.0
-        tempted |= negative
-    return tempted
+        slots[t].discharge_weight = 1 / vehicle.efficiency**2 if knots[k].price < 0 and not waste_pays else 1.0
 
 
 @kernel(inline=True)

@@ -12,9 +12,6 @@ from v2glab.scheduling.schedule import Schedule
 from v2glab.scheduling.solvers.fleet import Fleet
 from v2glab.scheduling.solvers.objectives import daily_mean, day_starts, distance
 
-EASING = 0.5 ** np.arange(1, 17)
-"""The cost put on discharge in the first passes, in price scales."""
-
 
 def level(
     scenario: Scenario, *, target_kw: float | None = None, level_by: Literal["total", "bus"] = "total"
@@ -35,8 +32,7 @@ def level(
         base_kw, group = scenario.base_kw[None], np.zeros_like(sessions.station)
     excess_kw = base_kw - (_daily_mean_kw(scenario, base_kw, group) if target_kw is None else target_kw)
     fleet = Fleet(scenario, distance(scenario, excess_kw, group))
-    if sessions.v2g.any():
-        _ease_into_discharge(fleet)
+    fleet.ease_into_discharge(sessions.v2g)
     return fleet.solve()
 
 
@@ -46,13 +42,3 @@ def _daily_mean_kw(scenario: Scenario, base_kw: Floats, group: Ints) -> Floats:
     even_kw = (sessions.requested_kwh - sessions.unreachable_kwh) / sessions.stay_h
     net_kw = base_kw + slots.by_group(even_kw[slots.session] * slots.share, group, len(base_kw)).T
     return daily_mean(net_kw, day_starts(scenario))
-
-
-def _ease_into_discharge(fleet: Fleet) -> None:
-    """Make discharge dear at first and then ever cheaper, so that of equally level schedules a frugal one is reached."""
-    final = fleet.vehicles["wear"].copy()
-    for wear in EASING * fleet.objective.price_scale:
-        fleet.vehicles["wear"] = wear
-        fleet.sweep()
-        fleet.wake()
-    fleet.vehicles["wear"] = final
