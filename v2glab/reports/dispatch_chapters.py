@@ -155,7 +155,7 @@ def _load(view: _View) -> Iterator[Block]:
         )
     elif len(scenario.sessions):
         yield view.plot("The vehicles alone.", "Vehicles (kW)", {name: view.audits[name].ev_kw for name in net_kw})
-    if scenario.prices is not None:
+    if scenario.prices is not None and np.ptp(scenario.prices.import_per_kwh):
         with Plot(f"The price of imported energy{' around the highest load' * view.long}.", height=1.7) as plot:
             span = view.close_up(next(iter(net_kw.values())), low=False)
             plot_steps(plot.axes[0], view.timeline, scenario.prices.import_per_kwh, span, color=GREY)

@@ -1,7 +1,7 @@
 """The base of every kind of study that dispatches a fleet: from its sections to a Scenario, and on to audits."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class Dispatched:
 
 
 class SiteStudy(Study):
+    calibrated: tuple[Literal["network", "load", "pv", "prices", "fleet"], ...] = ()
+    """The inputs whose keys you tuned to a published figure, for the report to label so."""
     time: TimeSection
     calendar: CalendarSection = CalendarSection()
     climate: ClimateSection = ClimateSection()
@@ -86,7 +88,7 @@ class SiteStudy(Study):
         return Inputs(scenario, remarks)
 
     def setting(self) -> Setting:
-        remarks = Remarks()
+        remarks = Remarks(origins=dict.fromkeys(self.calibrated, "calibrated"))
         network = self.network.read(remarks) if self.network else None
         climate = self.climate.climate(self.time.timezone, self.seed)
         return Setting(self.time.timeline(), network, self.calendar.calendar(), climate, self.seed, remarks)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
+from v2glab.reports.words import joined
 from v2glab.studies.outcome import Outcome
 
-Origin = Literal["synthetic", "calibrated"]
+Origin = Literal["calibrated", "synthetic"]
 
 
 @dataclass
@@ -23,14 +24,16 @@ class Remarks:
         self.warnings += [f"{section}: {text}" for text in warnings]
 
     def label(self, section: str, origin: Origin, note: str) -> None:
-        self.origins[section.lower()] = origin
-        self.notes.append(f"{section} ({origin}): {note}")
+        """Say where a generated input comes from. One that the study calls calibrated stays so."""
+        self.notes.append(f"{section} ({self.origins.setdefault(section.lower(), origin)}): {note}")
 
     def outcome(self) -> Outcome:
         """To be joined to a study's findings, whose answer then ends by saying which inputs are not measured."""
-        answer = []
-        if self.origins:
-            labels = ", ".join(f"{section} {origin}" for section, origin in self.origins.items())
-            kind = "calibrated findings, not a validation" if "calibrated" in labels else "findings on made-up inputs"
-            answer = [f"These are {kind} ({labels})."]
+        clauses = []
+        for origin in get_args(Origin):
+            if names := [name.replace("pv", "PV") for name, its in self.origins.items() if its == origin]:
+                clauses.append(f"the {joined(names)} {'are' if names[1:] or names == ['prices'] else 'is'} {origin}")
+        tuned = "calibrated" in self.origins.values()
+        opening = "These are calibrated findings, not a validation" if tuned else "Not every input is measured"
+        answer = [f"{opening}: {', and '.join(clauses)}."] if clauses else []
         return Outcome({"inputs": self.origins}, answer, self.warnings, self.notes)
