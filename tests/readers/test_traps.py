@@ -116,8 +116,10 @@ def test_readings_logged_on_change_hold_until_the_next(save):
     assert (series.gaps, series.energy_kwh) == ([], pytest.approx(kw[:-1] @ np.diff(seconds) / 3600))
 
 
-@pytest.mark.parametrize(("unit", "kw"), [("kWh/h", 4), ("MWh/h", 4000), ("MWel", 4000), ("MWhe", 16_000)])
-def test_a_unit_with_a_tail(save, unit, kw):
+@pytest.mark.parametrize(
+    ("unit", "kw"), [("kWh/h", 4), ("MWh/h", 4000), ("MWel", 4000), ("MWhe", 16_000), ("k_wh", 16), ("K W", 4)]
+)
+def test_a_unit_in_an_unusual_spelling(save, unit, kw):
     assert read_series(save(lines(f"time,load ({unit})", [(time, 4) for time in QUARTERS]))).mean == kw
 
 

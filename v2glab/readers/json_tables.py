@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -29,7 +29,7 @@ def json_tables(text: str) -> list[Source]:
 
 def _parse(text: str) -> Any:
     """The document, with its numbers left as text. Equal ones share a string, which spares a fifth of the memory."""
-    shared = lru_cache(maxsize=200_000)(str)
+    shared = cache(str)
     decoder = json.JSONDecoder(parse_float=shared, parse_int=shared, parse_constant=str, strict=False)
     documents, position, filled = [], 0, re.compile(r"\S").search
     try:
@@ -80,10 +80,19 @@ def _inner_lists(records: list[dict[str, Any]]) -> Iterator[list[Any]]:
 
 
 def _table(header: Iterable[Any] | None, size: int, rows: Callable[[], Iterable[Any]], titles: list[Row]) -> Source:
-    def texts() -> Iterator[Row]:
-        return ([cell if type(cell) is str and "\0" not in cell else _text(cell) for cell in row] for row in rows())
+    names = None if header is None else _texts(header)
+    return Source(lambda: map(_texts, rows()), "JSON", size, header=names, titles=titles)
 
-    return Source(texts, "JSON", size, header=None if header is None else list(map(_text, header)), titles=titles)
+
+def _texts(values: Iterable[Any]) -> Row:
+    """A row as text. Most are text already, which joining them shows at once."""
+    row = list(values)
+    try:
+        if "\0" not in "".join(row):
+            return row
+    except TypeError:
+        pass
+    return [cell if type(cell) is str and "\0" not in cell else _text(cell) for cell in row]
 
 
 def _text(value: Any) -> str:

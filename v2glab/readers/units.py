@@ -65,6 +65,7 @@ def find_unit(text: str) -> Unit | None:
     spelled = re.sub("[€£$¢¥/]", lambda sign: _SIGNS[sign[0]], text)
     for plain in (words(spelled.lower()), words(spelled)):
         plain = re.sub(r"\b(kilo|mega|giga)? ?(watts?|квт) ?(hours?)?\b", _abbreviate, plain)
+        plain = re.sub(r"\b([kmg]) (?=wh?\b)", r"\1", plain)  # kWh in snake case is k_wh
         found = {(match[1], match[2]) for match in re.finditer(r"\b([kmg]?)w(?: ?(h)r?)?\b(?! (?:per )?m2?\b)", plain)}
         if not found:
             found = {(match[1], match[2]) for match in re.finditer(r"(k|m(?=wh))w(h)?(?=\b|deliv|total|charg)", plain)}
