@@ -87,7 +87,7 @@ def _added(tariff: Tariff, base: Bill, bills: Mapping[str, Bill]) -> Plot:
             added = [(bill.amounts - base.amounts)[members].sum() for members in kinds.values()]
             axes.bar(np.arange(len(kinds)) - 0.4 + (number + 0.5) * width, added, width, label=name)
         axes.set_xticks(range(len(kinds)), kinds)
-        axes.set_ylabel(tariff.currency)
+        axes.set_ylabel(f"Added cost ({tariff.currency or 'money'})")
         axes.grid(False, axis="x")
     return plot
 

@@ -178,7 +178,7 @@ class Hosting:
                 edges = np.unique([0, *counts, highest])
                 hosted_pct = 100 * (counts >= edges[:, None]).mean(axis=1)
                 plot.axes[0].step(edges, hosted_pct, where="pre", label=name)
-            plot.axes[0].set(xlabel="Vehicles", ylabel="Placements hosted (%)", xlim=(0, highest), ylim=(-4, 104))
+            plot.axes[0].set(xlabel="Vehicles (count)", ylabel="Placements hosted (%)", xlim=(0, highest), ylim=(-4, 104))
         return plot
 
     def _case(self, count: int, audits: Mapping[str, Audit]) -> Plot:

@@ -25,6 +25,10 @@ COLOURS = (
     "#1c2530",
 )  # after Okabe and Ito
 GREY = "#8a94a0"
+DATES: dict[str, Any] = {  # for ticks from years to seconds apart, and for those that begin a larger unit
+    "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"],
+    "zero_formats": ["", "%Y", "%d %b", "%a %d", "%H:%M", "%H:%M"],
+}
 STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -129,7 +133,7 @@ def plot_steps(axes: "Axes", timeline: Timeline, values: Floats, steps: slice = 
     axes.plot(edges, np.append(values[shown], values[-1]), drawstyle=drawstyle, **style)
     locator = AutoDateLocator(tz=times.tz, maxticks=10)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=times.tz, show_offset=False))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=times.tz, show_offset=False, **DATES))
     axes.margins(x=0)
     if (place := axes.get_subplotspec()) is None or place.is_last_row():
         axes.set_xlabel(f"Time from {times[0]:%a %Y-%m-%d} ({timeline.timezone})")

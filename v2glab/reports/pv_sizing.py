@@ -169,13 +169,14 @@ class Sizing:
                 steps = slice(*np.searchsorted(week, [number, number + 1]))
                 for label, (power_kw, colour) in series.items():
                     plot_steps(axes, scenario.timeline, power_kw, steps, label=label, color=colour, linewidth=1)
-                axes.set(ylabel="Power (kW)", xlabel="", title=f"From {scenario.timeline.stamp(steps.start)}")
+                axes.set(ylabel="Power (kW)", xlabel="Time (local)", title=f"From {scenario.timeline.stamp(steps.start)}")
         return plot
 
     def _sensitivities(self) -> Iterator[Block]:
         rows = dict(list(self.sensitivity[self.sensitivity.strategy == self.best].groupby("question")))
         caption = "The cost of PV and the size of the fleet."
-        yield self._responses(caption, rows["pv cost and fleet"], "pv_cost_per_kwh", "Cost of PV per kWh")
+        label = f"Cost of PV ({self.summary['currency'] or 'money'}/kWh)"
+        yield self._responses(caption, rows["pv cost and fleet"], "pv_cost_per_kwh", label)
         yield self._responses("The retail price.", rows["retail price"], "price_change_pct", "Change in price (%)")
         if self.sensitivity.at_max_kw.any():
             yield f"No size above {amount(self.sizes.pv_kw.max())} kW was tried, and some settings would take more."

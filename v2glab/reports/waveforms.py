@@ -19,7 +19,7 @@ TRACED = {
     "dc_link_v": "DC link (V)",
     "battery_a": "Battery current (A)",
     "battery_v": "Battery voltage (V)",
-    "modulation": "Modulation index",
+    "modulation": "Modulation (p.u.)",
     "frequency_hz": "PLL frequency (Hz)",
 }
 
@@ -68,7 +68,8 @@ def waveform_plot(run: PeriodRun, switching_hz: float) -> Plot:
     waves = run.recorded
     phase = "_a" if "current_a_a" in waves.signals else ""
     time_ms = 1e3 * (waves.time_s - waves.time_s[0])
-    close = time_ms > time_ms[-1] - 1e3 * CLOSE_UP_CARRIERS / switching_hz
+    close_ms = time_ms[-1] - 1e3 / (8 * run.frequency_hz)  # not at the end, where one phase's pulses vanish
+    close = np.abs(time_ms - close_ms) < 500 * CLOSE_UP_CARRIERS / switching_hz
     everything = np.full(len(time_ms), True)
     detail = (
         ("battery_a", "Battery current (A)")
