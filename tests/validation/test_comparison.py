@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pandas as pd
-from pytest import approx
+import pytest
 
 import v2glab
 from tests.converters.cases import CIRCUITS, ngspice
@@ -14,21 +14,23 @@ def test_the_same_wave_at_another_time_rate_and_frequency_has_no_error(tmp_path,
     got = figures(capsys, plain(tmp_path / "reference.csv"), other)
     assert got["errors"]["current"]["rms_pct"] < 0.01
     assert got["errors"]["voltage"]["harmonics_rms_pct"] < 0.01
-    assert got["difference"]["frequency_hz"] == approx(10.2, abs=1e-3)
+    assert got["difference"]["frequency_hz"] == pytest.approx(10.2, abs=1e-3)
     assert "frequencies differ" in got["warnings"][0]
 
 
 def test_an_added_harmonic_is_the_whole_error_in_time_and_by_order(tmp_path, capsys):
     other = plain(tmp_path / "other.csv", TIME_S + 0.013, harmonics=HARMONICS | {7: 0.1})
     errors = figures(capsys, plain(tmp_path / "reference.csv"), other)["errors"]["current"]
-    assert (errors["rms"], errors["max"]) == approx((0.1 * AMPS, 0.1 * AMPS * 2**0.5), rel=5e-3)
-    assert [row["error"] for row in errors["harmonics"]] == approx(0.1 * AMPS * (np.arange(1, 51) == 7), abs=1e-3)
+    assert (errors["rms"], errors["max"]) == pytest.approx((0.1 * AMPS, 0.1 * AMPS * 2**0.5), rel=5e-3)
+    assert [row["error"] for row in errors["harmonics"]] == pytest.approx(
+        0.1 * AMPS * (np.arange(1, 51) == 7), abs=1e-3
+    )
 
 
 def test_aligning_on_the_voltage_keeps_the_currents_lag(tmp_path, capsys):
     late = write(tmp_path / "late.csv", "t,v,i", TIME_S, voltage(TIME_S), current(TIME_S - 10 / 360 / 49.8))
     got = figures(capsys, plain(tmp_path / "reference.csv"), late)
-    assert got["errors"]["current"]["harmonics"][0]["lead_deg"] == approx(-10, abs=0.01)
+    assert got["errors"]["current"]["harmonics"][0]["lead_deg"] == pytest.approx(-10, abs=0.01)
     turned = figures(capsys, late, late, "--other-current-scale", -1)
     assert "nearly opposite" in turned["warnings"][0]
 
@@ -38,7 +40,7 @@ def test_a_figures_curve_is_compared_at_its_own_points_and_orders(tmp_path, caps
     curve = write(tmp_path / "curve.csv", "t (ms),i (A)", 1e3 * time_s, 1.02 * current(time_s + 0.004))
     got = figures(capsys, plain(tmp_path / "reference.csv"), curve)
     assert got["aligned_on"] == "current"
-    assert got["errors"]["current"]["rms_pct"] == approx(2, abs=0.05)
+    assert got["errors"]["current"]["rms_pct"] == pytest.approx(2, abs=0.05)
     assert got["errors"]["current"]["highest_order"] < 15
 
 

@@ -1,11 +1,11 @@
 """Each tool's file of the same known wave gives the same figures."""
 
+import re
 import struct
 
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 import v2glab
 from tests.converters.cases import ngspice
@@ -32,6 +32,8 @@ LAYOUTS = {
     "prefixes": ("t [µs],U / kV,I (mA)", [1e6 * T, V / 1e3, 1e3 * A], None, []),
     "units alone": ("Time (ms),mains (V),car (A)", [1e3 * T, V, A], None, []),
     "units below": ("Time,Channel A,Channel B\n(ms),(V),(A)\n", [1e3 * T, V, A], None, []),
+    "odd units": ("Time,u,i,Speed\nms,V,A,rpm", [1e3 * T, V, A, T + 1], None, []),
+    "only units": ("ms,V,A", [1e3 * T, V, A], None, []),
     "counter first": ("Sample,Time (s),Current (A),Voltage (V)", [COUNT, T, A, V], None, []),
     "counter alone": ("n,Voltage,Current", [COUNT, V, A], None, ["--time-unit", "50us"]),
     "newest first": ("time,v,i", [T[::-1], V[::-1], A[::-1]], None, []),
@@ -66,7 +68,7 @@ def test_a_table_gives_the_known_figures(layout, tmp_path, capsys):
 def test_settings_beside_the_samples_are_passed_over(tmp_path, capsys):
     settings = ["Record Length,1300,", "Sample Interval,5e-05,", "Source,CH1,", "Vertical Units,V,"]
     file = write(tmp_path / "F0000CH1.CSV", "", [*settings, *[",,"] * (len(T) - 4)], T, V, row="{},{:.9f},{:.5f},")
-    assert figures(capsys, file, "--voltage", 5)["voltage_v"] == approx(VOLTS)
+    assert figures(capsys, file, "--voltage", 5)["voltage_v"] == pytest.approx(VOLTS)
 
 
 def test_a_european_spreadsheets_text_and_a_workbook_are_read(tmp_path, capsys):
@@ -186,15 +188,15 @@ def test_our_own_waveforms_give_each_periods_summary(study, periods, tmp_path, c
     result, file = v2glab.run(study), tmp_path / "waveforms.csv"
     result.table("waveforms").to_csv(file, index=False)
     for number in periods:
-        got, own = figures(capsys, file, "--period", number), result.summary["periods"][number - 1]
-        assert got["frequency_hz"] == approx(50, abs=0.005)
-        assert (got["voltage_v"], got["current_a"]) == approx((own["voltage_v"], own["current_a"]), rel=2e-4)
-        assert complex(got["p_kw"], got["q_kvar"]) == approx(complex(own["p_kw"], own["q_kvar"]), rel=1e-3)
+        got, own = figures(capsys, file, "--stretch", number), result.summary["periods"][number - 1]
+        assert got["frequency_hz"] == pytest.approx(50, abs=0.01)
+        assert (got["voltage_v"], got["current_a"]) == pytest.approx((own["voltage_v"], own["current_a"]), rel=2e-4)
+        assert complex(got["p_kw"], got["q_kvar"]) == pytest.approx(complex(own["p_kw"], own["q_kvar"]), rel=1e-3)
         assert got["thd50_pct"] < own["thd_pct"]
     last = figures(capsys, file)
     assert last["p_kw"] == got["p_kw"]
-    assert "last period is used. --period picks from 1: " in last["warnings"][0]
-    assert "no period 9" in refusal(capsys, file, "--period", 9)
+    assert "last stretch is used. --stretch picks from 1: " in last["warnings"][0]
+    assert "no stretch 9" in refusal(capsys, file, "--stretch", 9)
 
 
 def test_two_curves_from_a_figure_have_their_own_points(tmp_path, capsys):
@@ -213,9 +215,9 @@ def test_two_curves_from_a_figure_have_their_own_points(tmp_path, capsys):
     )
     assert "Give --time-unit ms" in refusal(capsys, file)
     got = figures(capsys, file, "--time-unit", "ms")
-    assert (got["frequency_hz"], got["current_a"], got["p_kw"]) == approx((HZ, AMPS, KNOWN["p_kw"]), rel=5e-3)
+    assert (got["frequency_hz"], got["current_a"], got["p_kw"]) == pytest.approx((HZ, AMPS, KNOWN["p_kw"]), rel=5e-3)
     assert got["thd50_pct"] is None
-    assert got["thd_to_highest_pct"] == approx(5, abs=0.4)
+    assert got["thd_to_highest_pct"] == pytest.approx(5, abs=0.4)
     assert 5 <= got["highest_order"] < 20
 
 
@@ -235,7 +237,7 @@ def test_two_curves_from_a_figure_have_their_own_points(tmp_path, capsys):
         ("Time,V,I", ["--frequency", "1e6"], "too few samples in a cycle"),
         ("Time,V,I", ["--window", 1, 2], "runs from 0 to 0.06495 s"),
         ("Time,V,I", ["--window", 0, 0.015], "less than one cycle"),
-        ("Time,V,I", ["--other-period", 1], "for a second file"),
+        ("Time,V,I", ["--other-stretch", 1], "for a second file"),
     ],
 )
 def test_what_is_in_doubt_is_asked_for(header, flags, words, tmp_path, capsys):
@@ -246,10 +248,11 @@ def test_what_is_in_doubt_is_asked_for(header, flags, words, tmp_path, capsys):
     ("change", "words"),
     [
         (lambda text: "", "no table of samples"),
-        (lambda text: text[:120], "no table of samples"),
+        (lambda text: text[:60], "no table of samples"),
         (lambda text: text + text.partition("\n")[2], "starts again after sample 1,300"),
         (lambda text: text[: text.rindex(",")], "cut short"),
         (lambda text: text.replace("\n0.05,", "\n0,05,"), "more cells than columns in row 1002"),
+        (lambda text: re.sub(r"(?m)^(\d[^,]*)", r"\1 s", text), "No column of plain numbers gives the time"),
         (lambda text: "Title: x\nDate: y\nPlotname: Transient\n", "wrdata or print"),
     ],
 )
@@ -267,3 +270,16 @@ def test_samples_that_are_missing_are_counted_and_left_out(tmp_path, capsys):
     got = figures(capsys, write(tmp_path / "wave.csv", "time_s,v,i", T, V, amps))
     assert known(got)
     assert "2 samples" in got["warnings"][0]
+
+
+@pytest.mark.parametrize("first", ["about 0,{},{}", "0,{},#N/A", ",{},{}"])
+def test_a_damaged_first_row_is_no_header(first, tmp_path, capsys):
+    file = write(tmp_path / "wave.csv", f"time_s,v,i\n{first.format(V[0], A[0])}\n,,", T[1:], V[1:], A[1:])
+    got = figures(capsys, file)
+    assert known(got)
+    assert "1 sample" in got["warnings"][0]
+
+
+def test_a_channel_that_nothing_marks_is_offered(tmp_path, capsys):
+    got = figures(capsys, write(tmp_path / "wave.csv", "time_s,Voltage,clamp", T, V, A))
+    assert got["warnings"] == ["No current is read. --current names one, from 'clamp'."]

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pytest import approx
 
 import v2glab
 from tests.validation.waves import AMPS, HZ, KNOWN, TIME_S, current, known, plain, voltage, write
@@ -25,11 +24,11 @@ PER_CYCLE = 512
 def test_a_measured_car_gives_its_figures(car, shared):
     volts, amps, watts, var, thd = CARS[car]
     got = measure_waveform(shared / f"data/waveforms/{car}.csv").figures()
-    assert got["frequency_hz"] == approx(60, abs=0.04)
-    assert got["voltage_v"] == approx(volts, rel=4e-4)
-    assert got["current_a"] == approx(amps, abs=0.005)
-    assert (1e3 * got["p_kw"], 1e3 * got["q_kvar"]) == approx((watts, var), abs=1)
-    assert got["thd50_pct"] == approx(thd, rel=0.011)
+    assert got["frequency_hz"] == pytest.approx(60, abs=0.04)
+    assert got["voltage_v"] == pytest.approx(volts, rel=4e-4)
+    assert got["current_a"] == pytest.approx(amps, abs=0.005)
+    assert (1e3 * got["p_kw"], 1e3 * got["q_kvar"]) == pytest.approx((watts, var), abs=1)
+    assert got["thd50_pct"] == pytest.approx(thd, rel=0.011)
 
 
 @pytest.mark.parametrize("car", CARS)
@@ -41,12 +40,12 @@ def test_a_measured_car_cut_short_gives_them_too(car, shared, tmp_path):
     for count in (540, 600, 700, 800, 1024, 1100, 1300, 1700, 2222, 2900, 3333, 4000):
         (tmp_path / "cut.csv").write_text("".join(lines[: 5 + count]))
         got = measure_waveform(tmp_path / "cut.csv").figures()
-        assert got["frequency_hz"] == approx(60.015, abs=0.3 if count < 800 else 0.035)
-        assert (got["voltage_v"], got["current_a"]) == approx((volts, amps), rel=5e-3)
-        assert 1e3 * complex(got["p_kw"], got["q_kvar"]) == approx(complex(watts, var), rel=5e-3)
+        assert got["frequency_hz"] == pytest.approx(60.015, abs=0.3 if count < 800 else 0.035)
+        assert (got["voltage_v"], got["current_a"]) == pytest.approx((volts, amps), rel=5e-3)
+        assert 1e3 * complex(got["p_kw"], got["q_kvar"]) == pytest.approx(complex(watts, var), rel=5e-3)
         kept = np.arange(count) % PER_CYCLE
         sizes = np.abs(np.fft.rfft(np.bincount(kept, samples[:count]) / np.bincount(kept)))
-        assert got["thd50_pct"] == approx(100 * np.linalg.norm(sizes[2:51]) / sizes[1], rel=0.05)
+        assert got["thd50_pct"] == pytest.approx(100 * np.linalg.norm(sizes[2:51]) / sizes[1], rel=0.05)
 
 
 def test_the_idle_cars_bursts_are_pointed_out(shared):
@@ -71,7 +70,7 @@ def test_even_harmonics_and_an_offset_do_not_pull_the_frequency_of_a_short_curre
     time_s = TIME_S[:500]
     file = write(tmp_path / "wave.csv", "time_s,current_a", time_s, 3 + current(time_s, harmonics={2: 0.3, 3: 0.4}))
     got = measure_waveform(file).figures()
-    assert (got["frequency_hz"], got["current_a"], got["thd50_pct"]) == approx((HZ, AMPS, 50), rel=1e-4)
+    assert (got["frequency_hz"], got["current_a"], got["thd50_pct"]) == pytest.approx((HZ, AMPS, 50), rel=1e-4)
     assert got["voltage_v"] is got["p_kw"] is None
 
 
@@ -87,7 +86,9 @@ def test_high_orders_keep_their_size_and_those_beyond_the_sampling_are_not_known
     assert known(fine.figures())
     coarse = measure_waveform(plain(tmp_path / "coarse.csv", np.arange(100) / 1000))
     assert known(coarse.figures(), thd50_pct=None)
-    assert (coarse.figures()["highest_order"], coarse.figures()["thd_to_highest_pct"]) == approx((9, 5), rel=1e-4)
+    assert (coarse.figures()["highest_order"], coarse.figures()["thd_to_highest_pct"]) == pytest.approx(
+        (9, 5), rel=1e-4
+    )
     assert "orders up to 9 only" in coarse.findings.warnings[0]
 
 
@@ -96,8 +97,8 @@ def test_a_simulators_ripple_is_not_mistaken_for_low_orders(tmp_path):
     result.table("waveforms").to_csv(tmp_path / "waveforms.csv", index=False)
     waves = result.details.periods[1].waveforms
     exact = np.sqrt(np.mean([thd_pct(waves.time_s, waves[f"current_{phase}_a"], 50, 50) ** 2 for phase in "abc"]))
-    got = measure_waveform(tmp_path / "waveforms.csv", WaveformOptions(period=2)).figures()
-    assert got["thd50_pct"] == approx(exact, abs=0.01)
+    got = measure_waveform(tmp_path / "waveforms.csv", WaveformOptions(stretch=2)).figures()
+    assert got["thd50_pct"] == pytest.approx(exact, abs=0.01)
 
 
 def test_of_a_long_record_the_end_is_measured_and_a_step_is_pointed_out(tmp_path):
@@ -107,7 +108,7 @@ def test_of_a_long_record_the_end_is_measured_and_a_step_is_pointed_out(tmp_path
     )
     assert known(measure_waveform(file).figures())
     before, across = (measure_waveform(file, WaveformOptions(window=span)) for span in ((0, 0.4), (0.4, 0.6)))
-    assert before.figures()["p_kw"] == approx(2 * KNOWN["p_kw"])
+    assert before.figures()["p_kw"] == pytest.approx(2 * KNOWN["p_kw"])
     assert not before.findings.warnings
     assert "current is not steady" in across.findings.warnings[0]
 

@@ -1,9 +1,9 @@
 import json
+import re
 
 import pandas as pd
 import pytest
 from pydantic import ValidationError
-from pytest import approx
 
 from tests.validation.waves import TIME_S, command, plain, voltage, write
 from v2glab.validation import checks
@@ -41,7 +41,7 @@ def subject(run=TOWNSHIP_Z, **check):
 def test_the_verdict_follows_from_the_numbers(check, ours, verdict, error):
     trial = subject(**check)
     row = judge(trial, trial.checks[0], {"run": {"v_pu": ours}})
-    assert (row.verdict, row.error) == (verdict, approx(error))
+    assert (row.verdict, row.error) == (verdict, pytest.approx(error))
     assert bool(row.reason) == (verdict is not Verdict.REPRODUCED)
 
 
@@ -62,7 +62,7 @@ def test_a_slow_row_has_no_value_until_it_is_run():
     slow = [subject(TOWNSHIP_Z | {"slow": True}, reference=0.945, within=0.001)]
     assert [(row.verdict, row.ours) for row in validate(slow)] == [(Verdict.NOT_RUN, None)]
     assert [(row.verdict, row.ours) for row in validate(slow, full=True)] == [
-        (Verdict.REPRODUCED, approx(0.945, abs=1e-3))
+        (Verdict.REPRODUCED, pytest.approx(0.945, abs=1e-3))
     ]
 
 
@@ -108,10 +108,10 @@ def test_the_command_prints_a_table_and_writes_its_files(cases, capsys, tmp_path
     cases(subject(reference=0.9, within=0.001, reason="the cables"))
     status, printed, _ = command(capsys, "validate")
     assert status == 0
-    assert printed.split("A claim")[1].split()[:6] == ["0.9", "0.945115", "+0.045", "±0.001", "different", "[1]"]
+    assert re.search(r"A claim +0.9 +0.945\d+ +\+0.045 +±0.001 +different \[1\]", printed)
     out = tmp_path / "results/validate"
     assert "Because of the cables." in (out / "report.html").read_text(encoding="utf-8")
-    assert pd.read_csv(out / "validation.csv").error[0] == approx(0.0451, abs=1e-4)
+    assert pd.read_csv(out / "validation.csv").error[0] == pytest.approx(0.0451, abs=1e-4)
     assert json.loads((out / "summary.json").read_text(encoding="utf-8"))["verdicts"]["different"] == 1
 
 
@@ -129,8 +129,8 @@ def test_a_users_waveform_gets_the_model_laid_over_it(cases, capsys, tmp_path):
     cases(subject(reference=0.945, within=0.001))
     assert command(capsys, "validate", "--waveform", plain(tmp_path / "car.csv"), "--out", "out")[0] == 0
     (found,) = json.loads((tmp_path / "out/summary.json").read_text(encoding="utf-8"))["waveforms"].values()
-    assert found["other"]["p_kw"] == approx(found["reference"]["p_kw"], rel=2e-3)
-    assert found["errors"]["current"]["harmonics"][0]["lead_deg"] == approx(17.2, abs=0.2)
+    assert found["other"]["p_kw"] == pytest.approx(found["reference"]["p_kw"], rel=2e-3)
+    assert found["errors"]["current"]["harmonics"][0]["lead_deg"] == pytest.approx(17.2, abs=0.2)
     assert "The model over car.csv" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     status, _, warned = command(
         capsys, "validate", "--waveform", write(tmp_path / "v.csv", "t,v", TIME_S, voltage(TIME_S))

@@ -44,7 +44,8 @@ def plain(path, time_s=TIME_S, **wave):
 
 
 def known(figures, rel=1e-4, **changes):
-    return {key: figures[key] for key in KNOWN} == pytest.approx(KNOWN | changes, rel=rel)
+    expected = {key: value and pytest.approx(value, rel=rel) for key, value in (KNOWN | changes).items()}
+    return {key: figures[key] for key in KNOWN} == expected
 
 
 def command(capsys, *words):

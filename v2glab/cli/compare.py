@@ -28,14 +28,14 @@ def compare(
     voltage_scale: Annotated[float | None, Option(metavar="X", help="The voltage probe's factor.")] = None,
     current_scale: Annotated[float | None, Option(metavar="X", help="Amperes per volt; -1 turns a probe.")] = None,
     time_unit: Annotated[str | None, Option(metavar="UNIT", help="s, ms, us, or a step such as 20us.")] = None,
-    period: Annotated[int | None, Option(metavar="N", help="The stretch of a file with gaps, from 1.")] = None,
+    stretch: Annotated[int | None, Option(metavar="N", help="Which part of a file with gaps, from 1.")] = None,
     window: Annotated[Window, Option(metavar="START END", help="The time to measure, in seconds.")] = None,
     other_voltage: Annotated[str | None, _other("NAME")] = None,
     other_current: Annotated[str | None, _other("NAME")] = None,
     other_voltage_scale: Annotated[float | None, _other("X")] = None,
     other_current_scale: Annotated[float | None, _other("X")] = None,
     other_time_unit: Annotated[str | None, _other("UNIT")] = None,
-    other_period: Annotated[int | None, _other("N")] = None,
+    other_stretch: Annotated[int | None, _other("N")] = None,
     other_window: Annotated[Window, _other("START END")] = None,
     frequency: Annotated[float | None, Option(metavar="HZ", help="The fundamental. By default it is found.")] = None,
     decimal: Annotated[Literal["point", "comma"] | None, Option(help="The decimal mark.")] = None,
@@ -75,6 +75,6 @@ def compare(
 def _options(given: dict[str, Any], prefix: str) -> Any:
     from v2glab.readers.waveforms import WaveformOptions
 
-    own = ("voltage", "current", "voltage_scale", "current_scale", "time_unit", "period", "window")
+    own = ("voltage", "current", "voltage_scale", "current_scale", "time_unit", "stretch", "window")
     keys = {key: given.get(prefix + key) for key in own} | {key: given.get(key) for key in ("decimal", "encoding")}
     return WaveformOptions(**keys, flag_prefix="--" + prefix.replace("_", "-"))

@@ -15,7 +15,7 @@ from v2glab.validation.measurement import Measurement, Wave
 
 COMPARED = ("frequency_hz", "voltage_v", "current_a", "p_kw", "q_kvar", "thd50_pct", "voltage_thd50_pct")
 SPARSE, GRID = 128, 4096
-"""Samples a cycle: a wave with fewer than the first is compared at its own points, and others on a grid of the second."""
+"""Samples a cycle: a wave with fewer than SPARSE is compared at its own points, and others on a grid of GRID."""
 
 
 @dataclass(frozen=True)
@@ -91,10 +91,10 @@ def compare_waveforms(reference: Measurement, other: Measurement) -> Comparison:
             f"{reference.file} has only a {next(iter(reference.waves))} and {other.file} only a "
             f"{next(iter(other.waves))}. Name the same quantity in both."
         )
-    if "voltage" in common and reference.line_to_line != other.line_to_line and reference.phases == other.phases:
+    if reference.line_to_line != other.line_to_line and ("voltage" in common or reference.phases != other.phases):
         raise InputError(
-            "One file has its voltages between the lines and the other to the neutral. "
-            "Name the same in both, or give --voltage none."
+            "One file has its voltages between the lines and the other does not. "
+            "Name the same in both, or give --voltage none and --other-voltage none."
         )
     warnings = []
     if reference.phases != other.phases:

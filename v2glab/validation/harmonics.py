@@ -100,7 +100,7 @@ def step_weights(times: Floats) -> Floats:
 
 
 def _between_corners(cycles: Floats, rest: Floats, highest: int) -> Complexes:
-    """A simulator samples its ripple at the corners, which a sum over samples mistakes for low orders. This undoes it."""
+    """The correction for ripple that a simulator samples at its corners, which a sum mistakes for low orders."""
     from v2glab.converters.spectra import phasor
 
     start = max(cycles[0], cycles[-1] - max(1, math.floor(cycles[-1] - cycles[0] + 1e-3)))
@@ -129,7 +129,7 @@ def _fit(cycles: Floats, values: Floats, weights: Floats, orders: Ints) -> tuple
 
     target = at(products, signed)
     series = np.linalg.solve(at(sums, signed[:, None] - signed) + 1e-12 * sums[0] * np.eye(len(signed)), target)
-    left = weights @ values**2 - np.vdot(series, target).real
+    left = float(weights @ values**2 - np.vdot(series, target).real)
     return np.append(series[len(orders)].real, math.sqrt(2) * series[len(orders) + 1 :]), left
 
 

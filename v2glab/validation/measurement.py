@@ -78,11 +78,11 @@ class Measurement:
     def thd_pct(self, quantity: str) -> float | None:
         """Over the orders that the samples carry, and all phases."""
         highest = self.highest_order(quantity)
-        squares = sum(np.abs(wave.phasors[: highest + 1]) ** 2 for wave in self.waves[quantity])
+        squares = np.sum([np.abs(wave.phasors[: highest + 1]) ** 2 for wave in self.waves[quantity]], axis=0)
         return 100 * math.sqrt(np.sum(squares[2:]) / squares[1]) if highest > 1 and squares[1] else None
 
     def figures(self) -> dict[str, Any]:
-        """Fundamentals, as rms; of three phases the leading sequence, with the voltage line to line. None if unknown."""
+        """Fundamentals as rms, or None if unknown. Of three phases, the larger sequence and the line voltage."""
         sizes, thd50 = {}, {}
         for quantity in self.waves:
             sizes[quantity] = max(_sequences(self.fundamentals(quantity))[-2:])
@@ -189,7 +189,7 @@ def _check_phases(measurement: Measurement, options: WaveformOptions) -> None:
         raise InputError(f"{names} are not three phases. Give {options.flag(quantity)} one channel.")
     between = "between the lines" if measurement.line_to_line else "to the neutral"
     if quantity == "voltage":
-        measurement.findings.note(f"The three voltages are taken as {between}, and reported line to line.")
+        measurement.findings.note(f"The three voltages are taken as {between}.")
     if negative > positive:
         measurement.findings.warn("The phases turn in the order a, c, b.")
 

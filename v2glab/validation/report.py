@@ -22,8 +22,8 @@ MEANINGS = [
     "Alike in direction: outside the tolerance, with the effect on the side that is claimed.",
     "Different: outside the tolerance. The reason is our best account, and is not itself tested unless it says so.",
     "FAILED: a row that must agree does not, or could not be computed. That is a fault in v2glab or its installation.",
-    "A tolerance follows the reference: its last digit if printed, and 10 % where a claim says near or about or rests "
-    "on data that are not published. The error is ours less the reference, or how far ours lies beyond a bound.",
+    "A tolerance follows the claim: about the last digit of an exact figure, and 10 % where it says near or about or "
+    "rests on data that are not published. The error is ours less the reference, or how far ours lies beyond a bound.",
 ]
 
 
@@ -32,7 +32,7 @@ def findings(subjects: Sequence[Subject], rows: Sequence[Row]) -> Outcome:
     records = [_record(row) for row in rows]
     return Outcome(
         summary={"format": FORMAT, "verdicts": {str(key): counts[key] for key in Verdict}, "rows": records},
-        answer=list(_answer(counts)),
+        answer=[*_answer(counts), *_where(rows)],
         warnings=[
             f"FAILED, {row.subject}: {_claim(row)}. {row.reason}" for row in rows if row.verdict is Verdict.FAILED
         ],
@@ -71,6 +71,20 @@ def _answer(counts: Counter[Verdict]) -> Iterator[str]:
         yield f"Of {counts.total() - counts[Verdict.NOT_RUN]} checks, each computed in this run: {joined(made)}."
     if counts[Verdict.NOT_RUN]:
         yield f"{counts[Verdict.NOT_RUN]} slow checks were not run. v2glab validate --full runs them."
+
+
+def _where(rows: Sequence[Row]) -> Iterator[str]:
+    """Which subjects agree throughout, and how many misses each of the others has."""
+    counts = _by_subject(rows)
+    if whole := [subject for subject, own in counts.items() if set(own) == {Verdict.REPRODUCED}]:
+        yield f"Reproduced throughout: {'; '.join(whole)}."
+    misses = {subject: own[Verdict.ALIKE] + own[Verdict.DIFFERENT] for subject, own in counts.items()}
+    if any(misses.values()):
+        yield f"Misses, each with its reason: {'; '.join(f'{key} {count}' for key, count in misses.items() if count)}."
+
+
+def _by_subject(rows: Sequence[Row]) -> dict[str, Counter[Verdict]]:
+    return {subject: Counter(row.verdict for row in own) for subject, own in groupby(rows, lambda row: row.subject)}
 
 
 def _record(row: Row) -> dict[str, Any]:
@@ -128,7 +142,7 @@ def _tolerance(row: Row) -> str:
 
 
 def _overview(rows: Sequence[Row]) -> Chapter:
-    counts = {subject: Counter(row.verdict for row in own) for subject, own in groupby(rows, lambda row: row.subject)}
+    counts = _by_subject(rows)
     seen = [key for key in Verdict if any(own[key] for own in counts.values())]
     table = [
         {"Subject": subject, **{key[0].upper() + key[1:]: own[key] for key in seen}} for subject, own in counts.items()

@@ -83,7 +83,7 @@ def _sentence(measurement: Measurement) -> str:
     parts = [f"{show(figures[key], ',.5g')} {unit}" for key, unit in units.items() if figures[key] is not None]
     if (thd_pct := figures["thd_to_highest_pct"]) is not None:
         parts.append(f"{list(measurement.waves)[-1]} THD {thd_pct:.2f} % to order {figures['highest_order']}")
-    phases = " of three phases" if measurement.phases == 3 else ""
+    phases = " of three phases (a voltage is line to line)" if measurement.phases == 3 else ""
     return (
         f"{measurement.file.name}: {measurement.frequency_hz:.3f} Hz, {', '.join(parts)}, "
         f"over {figures['cycles']:.2f} cycles{phases}."
@@ -164,10 +164,10 @@ def _draw(axes: "Axes", wave: Wave, span: tuple[float, float], **style: Any) -> 
 
 
 def _draw_orders(axes: "Axes", waves: Sequence[Wave], colours: Sequence[str], unit: str) -> None:
-    width = 0.8 / len(waves)
+    """The orders that all the waves carry."""
+    width, orders = 0.8 / len(waves), np.arange(2, min(len(wave.phasors) for wave in waves))
     for place, (wave, colour) in enumerate(zip(waves, colours, strict=False)):
-        orders = np.arange(2, len(wave.phasors))
-        axes.bar(orders - 0.4 + (place + 0.5) * width, np.abs(wave.phasors[2:]), width, color=colour)
+        axes.bar(orders - 0.4 + (place + 0.5) * width, np.abs(wave.phasors[orders]), width, color=colour)
     axes.set(xlabel="Order", ylabel=f"Harmonic ({unit} rms)")
 
 

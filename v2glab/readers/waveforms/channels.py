@@ -37,7 +37,7 @@ class WaveformOptions:
     current_scale: float | None = None
     time_unit: str | None = None
     """Such as "ms", or "20us" where the column counts samples."""
-    period: int | None = None
+    stretch: int | None = None
     """Which stretch of a file with gaps, from 1."""
     window: tuple[float, float] | None = None
     """The start and the end of the time to measure, in seconds."""
@@ -104,6 +104,7 @@ def named_quantity(name: str) -> Quantity | None:
 
 def named_unit(name: str) -> str | None:
     """The unit that ends a name, as in ``Time (ms)``, ``u / kV`` or ``current_a``, but not ``v(a)`` or ``V_a``."""
+    name = re.sub(r" \(\d+\)$", "", name)  # the number that tells equal names apart
     if read_unit(name) and len(name) > 2:
         return name
     tail = _TAIL.search(name[-60:])

@@ -35,10 +35,12 @@ def choose(
         raise InputError(
             f"{problem}. Name them with {options.flag('voltage')} and {options.flag('current')}, from {choices(known)}."
         )
-    for quantity in given:
-        findings.note(
-            f"The {quantity} is {choices(chosen[quantity])}." if chosen[quantity] else f"No {quantity} is read."
-        )
+    spare = [name for name in known if not any(name in names for names in chosen.values())]
+    for quantity, text in given.items():
+        if chosen[quantity]:
+            findings.note(f"The {quantity} is {choices(chosen[quantity])}.")
+        elif spare and not text:
+            findings.warn(f"No {quantity} is read. {options.flag(quantity)} names one, from {choices(spare)}.")
     voltages, currents = ([_scaled(free[name], key, options, findings) for name in chosen[key]] for key in given)
     return voltages, currents
 

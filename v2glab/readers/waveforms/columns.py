@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, islice
+from unicodedata import normalize
 
 import numpy as np
 
@@ -14,19 +15,22 @@ from v2glab.readers.names import vocabulary
 from v2glab.readers.options import Findings, TableOptions, quoted
 from v2glab.readers.sources import Row, Source
 from v2glab.readers.tables import Kind, Table, kind_of
-from v2glab.readers.waveforms.channels import Channel, WaveformOptions, named_unit, read_unit
+from v2glab.readers.waveforms.channels import Channel, WaveformOptions, named_quantity, named_unit, read_unit
 
 MOST_CHANNELS = 200
 _HEAD_ROWS = 400
 _TIME = vocabulary(r"time|zeit|temps|tiempo|tempo|tijd")
 _AXIS = re.compile(r"(?i)([tx]|x-axis)\d?\s*([_(\[/].*)?( \(\d+\))?")
 _COUNTER = vocabulary(r"index|samples?|n|no|nr|row|point|column1|", whole=True)
-_AMONG_UNITS = re.compile(r"(?i)sequence|counter|[xy]|[(\[]?p\.?u\.?[)\]]?|")
+_AMONG_UNITS = re.compile(r"(?i)sequence|counter|[x-]|[(\[]?p\.?u\.?[)\]]?|")
 
 
 def table_channels(source: Source, options: WaveformOptions, findings: Findings) -> list[Channel]:
     """Every column of numbers that is not a time, each against the nearest time on its left."""
-    head = [[cell.strip() for cell in row[: MOST_CHANNELS + 2]] for row in islice(source.rows(), _HEAD_ROWS)]
+    head = [
+        [normalize("NFKC", cell).strip() for cell in row[: MOST_CHANNELS + 2]]
+        for row in islice(source.rows(), _HEAD_ROWS)
+    ]
     start, wanted = _find_samples(head)
     above = [row for row in head[:start] if any(row)]
     header = _header(above, wanted, max(map(len, head[start:])))
@@ -48,7 +52,13 @@ def _find_samples(head: Sequence[Row]) -> tuple[int, list[int]]:
     if len(several) < 3:
         raise InputError("There is no table of samples here. Export a column of time beside columns of values.")
     core = Counter(several[len(several) // 3 :]).most_common(1)[0][0]
-    start = next(at for at, columns in enumerate(numbers) if core <= columns and numbers[at + 1 : at + 2] != [set()])
+    first = min(core)
+    start = next(at for at, columns in enumerate(numbers) if first in columns and len(head[at]) > max(core))
+    for at in reversed(range(start)):  # a sample whose time is damaged, but not a header that numbers its channels
+        if core - numbers[at] == {first} and not "".join(head[at][first + 1 :]).isdecimal():
+            start = at
+        elif any(head[at]):
+            break
     counts = Counter(column for columns in numbers[start:] for column in columns)
     worded = {at for row in kinds[start : start + 20] for at, kind in enumerate(row) if kind is Kind.TEXT}
     wanted = sorted(core | {column for column, count in counts.items() if count >= 3 and column not in worded})
@@ -61,18 +71,25 @@ def _header(above: Sequence[Row], wanted: Sequence[int], width: int) -> list[str
     """The row above the samples; or the one above that, joined to a row of units or of X and Y."""
     blank = [""] * width
     names, last = ([*row, *blank][:width] for row in [blank, blank, *above][-2:])
-    if not all(read_unit(last[at]) or _AMONG_UNITS.fullmatch(last[at]) for at in wanted):
-        return last if all(last[at] for at in wanted[1:]) else blank
     if [last[at].lower() for at in wanted] == ["x", "y"] * (len(wanted) // 2):
         return [names[at - 1] if cell.lower() == "y" and names[at - 1] else cell for at, cell in enumerate(last)]
+    units = [bool(read_unit(last[at]) or _AMONG_UNITS.fullmatch(last[at])) for at in wanted]
+    if not units[0] or 2 * sum(units) <= len(units):
+        return last if all(last[at] for at in wanted[1:]) else blank
     if not all(names[at] for at in wanted[1:]):
-        return last
-    return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(names, last, strict=True)]
+        if not all(read_unit(last[at]) for at in wanted):
+            return last
+        names = last
+    return [
+        f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in zip(names, last, strict=True)
+    ]
 
 
 def _against_time(columns: dict[str, Floats]) -> list[Channel]:
     clocks = [name for name in columns if _TIME(name) or _AXIS.fullmatch(name) or _seconds(name)]
     clock = clocks[0] if clocks else next(iter(columns))
+    if not clocks and named_quantity(clock):
+        raise InputError(f"No column of plain numbers gives the time of {quoted(clock)}. Export one, such as Time (s).")
     channels = []
     for name, values in columns.items():
         if name in clocks or np.array_equal(values, columns[clock], equal_nan=True):
@@ -86,7 +103,6 @@ def _against_time(columns: dict[str, Floats]) -> list[Channel]:
 
 def _seconds(name: str) -> float | None:
     """The length of the unit of time that a name gives."""
-    name = re.sub(r" \(\d+\)$", "", name)
     unit = read_unit(named_unit(name) or (name.split()[-1] if _TIME(name) or name[0] == "t" else name))
     return unit[1] if unit and unit[0] == "s" else None
 

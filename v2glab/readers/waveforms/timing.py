@@ -35,7 +35,7 @@ def signal_of(channel: Channel, options: WaveformOptions, findings: Findings) ->
     timed = np.abs(channel.time) < LARGEST_VALUE
     time, values = channel.time[timed], channel.values[timed]
     known = np.abs(values) < LARGEST_VALUE
-    if missing := np.count_nonzero(~known) + np.count_nonzero(~timed & np.isfinite(channel.values)):
+    if missing := int(np.sum(~known) + np.sum(~timed & np.isfinite(channel.values))):
         findings.warn(f"Left out of {quoted(channel.name)} as empty or not numbers: {counted(missing, 'sample')}.")
     _refuse_few(np.unique(time[known]), f"{quoted(channel.name)} has")
     order = _order(time, findings)
@@ -77,23 +77,24 @@ def _unrounded(time: Floats, findings: Findings) -> Floats:
     coarsest = 10.0 ** np.ceil(np.log10(largest[-1]))
     digits = (coarsest / 10**place for place in range(13))
     digit = next((unit for unit in digits if np.abs(largest / unit - np.round(largest / unit)).max() < 1e-3), 0.0)
-    if off > max(0.75 * digit, 1e-6 * step) or digit > np.ptp(time) / FEWEST_SAMPLES:
+    if not 1e-4 * step < off <= 0.75 * digit or digit > np.ptp(time) / FEWEST_SAMPLES:
         return time
-    if off > 0.01 * step:
-        findings.note("The times are rounded, and are put back on even steps.")
+    findings.note("The times are rounded, and are put back on even steps.")
     return even
 
 
 def _one_stretch(signal: Signal, options: WaveformOptions, findings: Findings) -> Signal:
-    """The stretch that the user asked for, or else the last. Our own waveforms.csv has one for each period."""
+    """The stretch that the user asked for, or else the last. In our waveforms.csv they are the ends of the periods."""
     steps = np.diff(signal.time_s)
     gaps = np.flatnonzero(steps > max(GAP_S, GAP_STEPS * np.quantile(steps[steps > 0], 0.95, method="lower")))
     stretches = [(times[0], times[-1]) for times in np.split(signal.time_s, gaps + 1) if len(times) >= FEWEST_SAMPLES]
     spans = listing((f"{at}: {start:.6g} to {end:.6g} s" for at, (start, end) in enumerate(stretches, 1)), 12)
-    if not 1 <= (number := len(stretches) if options.period is None else options.period) <= len(stretches):
-        raise InputError(f"The file has no period {number}. Its stretches without a gap are {spans or 'too short'}.")
-    if len(stretches) > 1 and options.period is None:
-        findings.warn(f"The file has gaps, and its last period is used. {options.flag('period')} picks from {spans}.")
+    if not 1 <= (number := len(stretches) if options.stretch is None else options.stretch) <= len(stretches):
+        raise InputError(f"The file has no stretch {number}. Those without a gap are {spans or 'too short'}.")
+    if len(stretches) > 1 and options.stretch is None:
+        findings.warn(f"The file has gaps, and its last stretch is used. {options.flag('stretch')} picks from {spans}.")
+    elif len(stretches) > 1:
+        findings.note(f"Stretch {number} is used, of {spans}.")
     chosen = signal.between(*stretches[number - 1])
     if len(stretches) == 1 and len(gaps):
         findings.warn(f"Left out beyond a gap in time: {counted(len(steps) + 1 - len(chosen.time_s), 'sample')}.")
