@@ -60,7 +60,9 @@ def section_of(field: FieldInfo) -> type[BaseModel] | None:
 
 def row(key: str, field: FieldInfo) -> str:
     meaning = prose(field.description or "")
-    choices = [choice for kind in types_in(field.annotation) if get_origin(kind) is Literal for choice in get_args(kind)]
+    choices = [
+        choice for kind in types_in(field.annotation) if get_origin(kind) is Literal for choice in get_args(kind)
+    ]
     if not all(str(choice) in meaning for choice in choices):
         meaning += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
     default = "required" if field.is_required() else value(field.get_default(call_default_factory=True))

@@ -169,7 +169,9 @@ class Sizing:
                 steps = slice(*np.searchsorted(week, [number, number + 1]))
                 for label, (power_kw, colour) in series.items():
                     plot_steps(axes, scenario.timeline, power_kw, steps, label=label, color=colour, linewidth=1)
-                axes.set(ylabel="Power (kW)", xlabel="Time (local)", title=f"From {scenario.timeline.stamp(steps.start)}")
+                axes.set(
+                    ylabel="Power (kW)", xlabel="Time (local)", title=f"From {scenario.timeline.stamp(steps.start)}"
+                )
         return plot
 
     def _sensitivities(self) -> Iterator[Block]:
@@ -191,7 +193,7 @@ class Sizing:
             with Plot("The size that each month would choose alone, and the whole period's.", height=1.9) as plot:
                 plot.axes[0].bar(months.month, months.pv_kw, color=GREY)
                 plot.axes[0].axhline(self.summary["strategies"][self.best]["pv_kw"], color=COLOURS[-1], linestyle="--")
-                plot.axes[0].set(ylabel=SIZE, xticks=months.month[:: -(-len(months) // 12)])
+                plot.axes[0].set(xlabel="Month (local)", ylabel=SIZE, xticks=months.month[:: -(-len(months) // 12)])
                 plot.axes[0].grid(False, axis="x")
             yield plot
 
