@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from tests.scheduling.cases import awkward_scenarios
+from tests.scheduling.cases import awkward_scenarios, commuters, site
 from v2glab.scheduling import audit, plan
 from v2glab.scheduling.registry import STAGES, STRATEGIES
 
@@ -34,3 +34,9 @@ def test_power_charge_and_energy_balance(name, scenario):
 def test_with_no_limit_binding_each_driver_gets_all_that_the_stay_allows(name, scenario):
     result = audit(scenario, plan(scenario, name))
     assert result.shortfall_kwh == pytest.approx(scenario.sessions.unreachable_kwh, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", [name for name in STRATEGIES if name != "voltage-aware"])
+def test_no_discharge_passes_the_export_limit(name):
+    scenario = site(commuters(10, stations=1, v2g=True, energy_kwh=5), peak_kw=5, export_kw=2)
+    assert audit(scenario, plan(scenario, name)).net_kw.min() >= -2 - 1e-4

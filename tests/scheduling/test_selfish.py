@@ -69,3 +69,10 @@ def test_it_runs_without_prices_or_houses_and_says_what_stands_in():
     notes = plan(replace(site(commuters(4, stations=1)), prices=None), "selfish").notes
     assert "quadratic" in notes[0]
     assert "1/4 of the load" in notes[1]
+
+
+def test_it_does_not_waste_energy_to_earn_a_negative_price():
+    price = np.full(288, -0.1)
+    sessions = Sessions.of([0], [24], soc_arrival=0.8, soc_target=0.8, v2g=True)
+    scenario = site(sessions, days(1, 5), prices=Prices(price, price))
+    assert plan(scenario, "selfish").p_kw.min() >= -1e-9

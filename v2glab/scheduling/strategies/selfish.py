@@ -1,4 +1,4 @@
-"""Each house minimises its own bill, heeding no limit (the Sydney study of flexibility bids, Eq. 18).
+"""Each house minimises its own bill, heeding only the export limit (the Sydney study of flexibility bids, Eq. 18).
 
 A price that rises with demand, or falls below zero, makes the bill non-convex, so each stay is a dynamic programme
 over stored energy. Its grid spans only the energies from which the target can still be met.
@@ -39,12 +39,15 @@ class _Stay(NamedTuple):
     step: Ints
     share: Floats
     load_kw: Floats
+    discharge_kw: Floats
+    """The most that it may give."""
 
 
 def selfish(scenario: Scenario, *, house_price: PriceChoice | None = None) -> Schedule:
     """Plan each stay on arrival, around the house's load and the plans of its earlier arrivals.
 
-    Owners pay the study's prices, or the quadratic price if it has none.
+    Owners pay the study's prices, or the quadratic price if it has none. A vehicle does not discharge at a negative
+    price, where it would be paid to waste energy by reversing at every step, nor past what is left of the export limit.
     """
     sessions, slots, step_h = scenario.sessions, scenario.slots, scenario.timeline.step_h
     price, price_name = chosen_price(scenario, house_price or ("study" if scenario.prices else "quadratic"))
@@ -54,11 +57,14 @@ def selfish(scenario: Scenario, *, house_price: PriceChoice | None = None) -> Sc
     energies = (soc * sessions.capacity_kwh / step_h for soc in socs)
     batteries = np.column_stack([*energies, sessions.min_kw, sessions.max_kw, sessions.efficiency])
     p_kw, planned_kw = np.zeros(len(slots)), np.zeros((len(scenario.houses or ()), slots.steps))
+    spare_kw = np.where(price.gamma_import < 0, -np.inf, scenario.limits.export_kw + scenario.base_kw)
     for session in track(np.argsort(sessions.arrival_h, kind="stable"), "Minimising each bill"):
         own, house = slots.of_session(session), sessions.house[session] if scenario.houses else -1
         step = slots.step[own]
-        stay = _Stay(step, slots.share[own], load_kw[own] + (planned_kw[house, step] if house >= 0 else 0))
+        house_kw = load_kw[own] + (planned_kw[house, step] if house >= 0 else 0)
+        stay = _Stay(step, slots.share[own], house_kw, np.maximum(spare_kw[step], 0))
         p_kw[own] = _cheapest(_Battery(*batteries[session].tolist()), stay, price)
+        spare_kw[step] += p_kw[own]
         if house >= 0:
             planned_kw[house, step] += p_kw[own]
     return Schedule(p_kw, notes=(f"Each house minimises its own bill at {price_name}.", *notes))
@@ -108,7 +114,8 @@ def _best_move(
     alpha, beta, bought, sold = price.alpha[step], price.beta[step], price.gamma_import[step], price.gamma_export[step]
     least_kw, most_kw = battery.min_kw * stay.share[t], battery.max_kw * stay.share[t]
     upper_kw = min(most_kw, max(battery.ceiling - energy, 0.0) / eta)
-    lower_kw = max(-most_kw, min(battery.floor - energy, 0.0) * eta, max((low - energy) / eta, (low - energy) * eta))
+    lower_kw = max(-most_kw, -stay.discharge_kw[t], min(battery.floor - energy, 0.0) * eta)
+    lower_kw = max(lower_kw, (low - energy) / eta, (low - energy) * eta)
     points_per_energy = (ENERGIES - 1) / max(high - low, 1e-12)
     best, best_kw = np.inf, 0.0
     for move in range(-POWERS if lower_kw < 0 else 0, POWERS + 2):
