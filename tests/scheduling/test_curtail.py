@@ -70,7 +70,7 @@ def test_drivers_are_left_short_rather_than_the_limit_broken_and_it_is_said():
     result = run(flat_site(Sessions.of([0], [2], energy_kwh=20, max_kw=10), import_kw=5), "uncontrolled+curtail")
     assert result.net_kw.max() <= 5
     assert result.shortfall_kwh.sum() == pytest.approx(20 - 20 * 0.95**14)
-    assert "end short" in result.warnings[0]
+    assert "ends short" in result.warnings[0]
 
 
 def test_a_battery_cannot_give_back_what_a_cut_kept_from_it():
@@ -87,6 +87,14 @@ def test_with_foresight_it_does_not_discharge_what_it_cannot_buy_back():
     blind, seeing = (curtail(scenario, Schedule(np.array([-6.4, 10]), foresight=sees)) for sees in (False, True))
     assert audit(scenario, blind).shortfall_kwh.sum() > 5
     assert seeing.p_kw == pytest.approx(np.array([-6.4, 10]) * 0.95**14)
+
+
+def test_with_foresight_it_charges_earlier_what_it_has_no_time_to_make_up():
+    scenario = flat_site(Sessions.of([0], [4], energy_kwh=10, max_kw=10), import_kw=7)
+    late = curtail(scenario, Schedule(np.array([0, 0, 0, 10.0]), foresight=True))
+    assert late.p_kw[:2] == pytest.approx(0)
+    assert late.p_kw.sum() == pytest.approx(10)
+    assert not audit(scenario, late).warnings
 
 
 def test_discharge_is_cut_to_the_export_limit_and_less_is_charged_afterwards():

@@ -20,6 +20,7 @@ from v2glab.scheduling.strain import Strain
 
 KEPT = np.append(0.95 ** np.arange(1, 59), 0.0)  # after each cut; under a twentieth, nothing
 SECOND_THOUGHTS = 4  # each may move the cuts, and so call for another
+SAME_SOC = 1e-7
 NOTICEABLE = 0.1  # notches by which vehicles may worsen a network limit that is broken without them
 A_CAUSE = 0.1  # of the strongest effect on the limit among the vehicles that can be cut
 NO_EFFECT = 1e-3  # of the strongest effect among all stations
@@ -28,27 +29,34 @@ NO_EFFECT = 1e-3  # of the strongest effect among all stations
 def curtail(scenario: Scenario, schedule: Schedule) -> Schedule:
     """Cut P where it breaks a limit, and make the energy up as soon as the limits allow. Q stays as planned.
 
-    A plan with foresight also gives up the discharge that the cuts would keep it from buying back.
+    A plan with foresight also brings forward the energy that it would have no time left to make up.
     """
     result = _cut_and_made_up(scenario, schedule)
     for _ in range(SECOND_THOUGHTS if schedule.foresight else 0):
-        withheld_kw = _not_bought_back(scenario, schedule.p_kw, result.p_kw)
-        if not withheld_kw.any():
+        earlier_kw = _brought_forward(scenario, schedule.p_kw, result.p_kw)
+        if earlier_kw is None:
             break
-        schedule = replace(schedule, p_kw=schedule.p_kw + withheld_kw)
+        schedule = replace(schedule, p_kw=earlier_kw)
         result = _cut_and_made_up(scenario, schedule)
     return result
 
 
-def _not_bought_back(scenario: Scenario, planned_kw: Floats, cut_kw: Floats) -> Floats:
-    """The last of each session's planned discharge, as much as its battery lacks on leaving after the cuts."""
+def _brought_forward(scenario: Scenario, commanded_kw: Floats, cut_kw: Floats) -> Floats | None:
+    """The plan with what each battery lacks on leaving added before its cuts, or None if nothing can be.
+
+    It goes into the last slots in which the battery was not behind, as less discharge or more charging.
+    """
     sessions, slots, step_h = scenario.sessions, scenario.slots, scenario.timeline.step_h
-    last = slots.start[1:] - 1
-    missing = sessions.soc_target - replay(sessions, slots, cut_kw, step_h)[1][last]
-    missing_kw = np.where(missing > 1e-7, missing, 0) * sessions.capacity_kwh * sessions.efficiency / step_h
-    discharge_kw = np.maximum(-planned_kw, 0)
-    so_far_kw = np.cumsum(discharge_kw)
-    return np.clip((missing_kw - so_far_kw[last])[slots.session] + so_far_kw, 0, discharge_kw)
+    (planned_kw, planned_soc), (_, soc) = (replay(sessions, slots, p_kw, step_h) for p_kw in (commanded_kw, cut_kw))
+    last, eta = slots.start[1:] - 1, sessions.efficiency[slots.session]
+    missing = np.minimum(sessions.soc_target, planned_soc[last]) - soc[last]
+    missing_kw = np.where(missing > SAME_SOC, missing, 0) * sessions.capacity_kwh / step_h
+    stored_kw = np.minimum(planned_kw * eta, planned_kw / eta)
+    room_kw = np.maximum(scenario.max_kw * eta - stored_kw, 0) * (soc > planned_soc - SAME_SOC)
+    so_far_kw = np.cumsum(room_kw)
+    added_kw = np.clip((missing_kw - so_far_kw[last])[slots.session] + so_far_kw, 0, room_kw)
+    stored_kw += added_kw
+    return np.maximum(stored_kw * eta, stored_kw / eta) if added_kw.max(initial=0) > 1e-6 else None
 
 
 def _cut_and_made_up(scenario: Scenario, schedule: Schedule) -> Schedule:
