@@ -46,6 +46,11 @@ def test_a_copy_never_overwrites_a_file(command, tmp_path):
     [
         ("fleet.vehicels=9", "fleet.vehicels: unknown key. Did you mean 'vehicles'?"),
         ("fleet.vehicles=1000000000000", "fleet.vehicles: should be less than or equal to 200000"),
+        ("charger.v2g=true", "charger.v2g: unknown key here. Move it under [fleet]."),
+        ("import_kw=5", "import_kw: unknown key here. Move it under [limits]."),
+        ("charger.station_kva=1e300", "charger.station_kva: should be less than"),
+        ("dispatch.target_kw=1e300", "dispatch.target_kw: should be less than"),
+        ("time.step_min=7.5", "should be a valid integer, not 7.5"),
         ("fleet.vehicles=true", "fleet.vehicles: needs a value, not true"),
         ("fleet.vehicles", "write it as KEY=VALUE"),
         ("fleet.vehicles.more=1", "is a value, not a table"),
@@ -93,3 +98,9 @@ def test_a_run_prints_its_answer_and_a_failed_one_leaves_it_whole(command, tmp_p
 )
 def test_a_setting_is_toml_or_a_bare_word(text, value):
     assert parse_override(text) == ("a", value)
+
+
+@pytest.mark.parametrize("arguments", [("run", "x" * 300), ("new", "township", "x" * 300)])
+def test_a_name_that_the_system_refuses_is_one_message(command, arguments):
+    status, printed = command(*arguments)
+    assert (status, printed.count("\n")) == (2, 1)

@@ -25,7 +25,7 @@ def test_commands_that_the_battery_cannot_follow_are_cut_and_shown():
     assert result.discharged_kwh == pytest.approx([(0.5 - 0.2) * 10 * 0.8])
     assert result.shortfall_kwh == pytest.approx([(0.9 - 0.2) * 10 / 0.8])
     assert result.undelivered_kwh == pytest.approx(500 - 2.4)
-    assert "1 of 1 sessions end short" in result.warnings[0]
+    assert "ends short" in result.warnings[0]
     assert "could not follow 497.6 kWh" in result.warnings[1]
 
 
@@ -68,7 +68,7 @@ def test_site_and_converter_limits_are_shown():
     assert result.figures()["overloads"] == (result.station_kw > 10.001).sum() > 0
     assert [text.split(" in ")[0] for text in result.warnings] == [
         "Import is over 2,200 kW",
-        "Power at 17, 32 is over the converter's 10 kVA",
+        "Power at bus 17, bus 32 is over the converter's 10 kVA",
     ]
 
 

@@ -42,7 +42,7 @@ def test_what_the_ratings_leave_unmet_is_reported():
     worst = result.grid.v_min_pu.argmin()
     assert np.hypot(result.station_kw, result.station_kvar)[worst] == pytest.approx(80, abs=1e-3)
     assert result.undelivered_kvarh == 0
-    assert "The ratings leave 17, 32 outside the band" in result.warnings[-1]
+    assert "The ratings leave bus 17, bus 32 outside the band" in result.warnings[-1]
 
 
 def test_own_chargers_give_q_only_while_connected():

@@ -105,7 +105,7 @@ def test_a_users_sessions_are_served_and_their_text_stays_text(tmp_path):
     assert sessions.charged_kwh.tolist() == pytest.approx([7.4, 20 / 0.92])
     assert sessions.shortfall_kwh.tolist() == pytest.approx([12.6, 0])
     assert result.summary["strategies"]["uncontrolled"]["peak_kw"] == pytest.approx(11)
-    assert "1 of 2 sessions end short" in result.warnings[0]
+    assert "Session =1+1 ends short, by 12.6 kWh." in result.warnings[0]
     assert "<b>" not in result.report()
 
 
@@ -133,3 +133,51 @@ def test_a_study_without_vehicles_still_reports(network):
     result = v2glab.run({"kind": "dispatch", "time": {"start": "2024-05-06"}, "network": network, "dispatch": dispatch})
     assert result.summary["sessions"] == 0
     assert "no vehicle charges" in result.report()
+
+
+def network_with_generation(tmp_path):
+    net = pandapower.networks.case33bw()
+    net.load.scaling = 0.2
+    net.bus.name = None
+    net.bus.loc[[17, 32], "name"] = "End"
+    pp.create_sgen(net, 17, 1.5)
+    pp.create_storage(net, 17, -0.5, 1.0)
+    pp.to_json(net, tmp_path / "net.json")
+    return {"source": str(tmp_path / "net.json")}
+
+
+def test_the_answer_names_an_overvoltage_and_says_that_it_is_there_without_vehicles(tmp_path):
+    result = v2glab.run(own_study(tmp_path, network=network_with_generation(tmp_path)))
+    highest_pu = result.summary["strategies"]["uncontrolled"]["v_max_pu"]
+    assert result.answer[1].endswith("and the site already breaks the voltage band.")
+    assert f"highest voltage {highest_pu:.4f} p.u. at End (17)" in result.answer[2]
+
+
+def test_a_networks_own_generation_is_declared_and_not_called_pv(tmp_path):
+    result = v2glab.run(own_study(tmp_path, network=network_with_generation(tmp_path)))
+    assert "PV" not in " ".join(result.answer)
+    assert "Network: its storage draws its nominal -500.0 kW day and night." in result.warnings
+
+
+def test_a_breach_that_the_vehicles_cause_is_not_put_down_to_the_site(tmp_path):
+    answer = v2glab.run(own_study(tmp_path, limits={"import_kw": 5})).answer
+    assert answer[0] == "uncontrolled breaks the import limit."
+    assert "already" not in answer[1]
+
+
+def test_exports_that_cannot_be_made_share_one_warning_for_each_reason(tmp_path):
+    export, dispatch = {"formats": ["pandapower", "opendss", "xlsx"]}, {"strategies": ["uncontrolled", "smooth"]}
+    result = v2glab.run(own_study(tmp_path, export=export, dispatch=dispatch))
+    assert len(result.summary["exports"]["refused"]) == 5
+    assert sum(text.startswith("Not written") for text in result.warnings) == 2
+
+
+def test_the_net_load_is_what_the_external_grid_gives_less_the_losses(tmp_path):
+    net = pandapower.networks.case33bw()
+    pp.create_gen(net, 20, 0.4, vm_pu=0.995)
+    pp.create_motor(net, 5, 0.1, cos_phi=0.9)
+    pp.to_json(net, tmp_path / "net.json")
+    result = v2glab.run(own_study(tmp_path, network={"source": str(tmp_path / "net.json")}))
+    pp.runpp(net, tolerance_mva=1e-10, numba=False)
+    supplied_kw = 1e3 * (net.res_ext_grid.p_mw.sum() - net.res_line.pl_mw.sum())
+    assert result.table("uncontrolled/totals").net_kw[0] == pytest.approx(supplied_kw)

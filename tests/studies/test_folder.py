@@ -72,3 +72,12 @@ def test_an_interrupt_at_any_move_leaves_the_earlier_result_whole(tmp_path, monk
         write(tmp_path / "out", a="new", c="new")
     assert contents(tmp_path) == {"out/a": "old", "out/b/x": "old"}
     assert json.loads((tmp_path / "out" / "run.json").read_text())["files"] == ["a", "b/x"]
+
+
+def test_a_loop_of_links_and_an_overlong_name_are_refused_and_a_long_one_is_not(tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    for name in ("loop", "x" * 300):
+        with pytest.raises(InputError, match="could not be written"):
+            write_folder(tmp_path / name, {"a.txt": lambda: "a"}, dict)
+    write_folder(tmp_path / ("y" * 250), {"a.txt": lambda: "a"}, dict)
+    assert sorted(path.name[0] for path in tmp_path.iterdir()) == ["l", "y"]

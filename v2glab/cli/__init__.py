@@ -48,6 +48,9 @@ def main(arguments: list[str] | None = None) -> None:
     except V2GLabError as failure:
         say_warning(str(failure), "Error")
         sys.exit(2)
+    except OSError as failure:  # a name too long, a file that may not be read, a full disk
+        say_warning(f"{failure.filename}: {failure.strerror}." if failure.filename else str(failure), "Error")
+        sys.exit(2)
     except MemoryError:
         say_warning("This needs more memory than the machine has. Shorten the period or shrink the fleet.", "Error")
         sys.exit(2)

@@ -5,7 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from v2glab.reports.words import amount, counted, joined
-from v2glab.scheduling import Audit, Scenario
+from v2glab.scheduling import Audit, Scenario, Schedule
+from v2glab.scheduling import audit as replayed
+from v2glab.scheduling.breaches import bus_in_words, in_words
+from v2glab.scheduling.grid_replay import VOLTAGE_TOLERANCE_PU
 
 Audits = Mapping[str, Audit]
 
@@ -14,7 +17,7 @@ def answer(scenario: Scenario, audits: Audits) -> list[str]:
     """The verdict, what was studied, and a line for each strategy, which compares it with the first."""
     baseline = next(iter(audits.values()))
     lines = [f"{name}: {'; '.join(_findings(audit, baseline))}." for name, audit in audits.items()]
-    return [_verdict(scenario, audits), _setting(scenario), *lines]
+    return [_verdict(scenario, audits), _setting(scenario, audits), *lines]
 
 
 def broken_limits(audit: Audit) -> list[str]:
@@ -54,41 +57,57 @@ def _verdict(scenario: Scenario, audits: Audits) -> str:
     return " ".join(sentence(by_fault[fault], *fault) for fault in best_first)
 
 
-def _setting(scenario: Scenario) -> str:
-    sessions, stations, days = scenario.sessions, scenario.stations, round(scenario.timeline.hours / 24, 1)
-    place = _bus(stations.name[0]) if len(stations) == 1 else counted(len(stations), "station")
+def _setting(scenario: Scenario, audits: Audits) -> str:
+    """What was studied, and which of the broken limits are not the vehicles' doing."""
+    sessions, stations, hours = scenario.sessions, scenario.stations, scenario.timeline.hours
+    period = counted(round(hours / 24, 1), "day") if hours >= 23 else counted(round(hours, 2), "hour")
+    place = in_words(stations.name[0]) if len(stations) == 1 else counted(len(stations), "station")
+    already = []
+    if any(map(broken_limits, audits.values())):
+        already = broken_limits(replayed(scenario, Schedule(np.zeros(len(scenario.slots)))))
     return (
-        f"Over {counted(days, 'day')}, drivers ask for {amount(sessions.requested_kwh.sum())} kWh in "
+        f"Over {period}, drivers ask for {amount(sessions.requested_kwh.sum())} kWh in "
         f"{counted(len(sessions), 'session')}{f' at {place}' if scenario.feeder else ''}. "
-        f"Without them the load peaks at {amount(scenario.base_kw.max())} kW."
+        f"Without them the load peaks at {amount(scenario.base_kw.max())} kW"
+        f"{f', and the site already breaks {joined(already)}' if already else ''}."
     )
 
 
-def _bus(name: str) -> str:
-    return f"bus {name}" if name.isdecimal() else name
-
-
 def _findings(audit: Audit, baseline: Audit) -> Iterator[str]:
-    scenario, grid = audit.scenario, audit.grid
+    scenario = audit.scenario
     yield f"peak {amount(audit.net_kw.max())} kW"
     if baseline.net_kw.var() > 0 and abs((share := audit.net_kw.var() / baseline.net_kw.var()) - 1) > 0.005:
         yield f"variance {abs(share - 1) * 100:.0f} % {'lower' if share < 1 else 'higher'}"
-    if grid and scenario.feeder and not np.isnan(grid.lowest_banded.value).all():
-        step = np.nanargmin(grid.lowest_banded.value)
-        bus = scenario.feeder.network.bus_name[grid.lowest_banded.where[step]]
-        yield f"lowest voltage {grid.lowest_banded.value[step]:.4f} p.u. at {_bus(bus)}"
-    if grid and not grid.converged.all():
-        yield f"no power-flow solution in {counted(np.count_nonzero(~grid.converged), 'step')}"
+    yield from _network_findings(audit)
     if audit.station_kvar.any():
         yield f"up to {amount(np.abs(audit.station_kvar).max())} kvar at a station"
     if scenario.prices is not None:
-        yield f"charging costs {amount(audit.figures()['charging_cost'])} {scenario.prices.currency}".rstrip()
-    if abs(audit.soc_departure - baseline.soc_departure).max(initial=0) > 0.01:
-        here_pct, there_pct = audit.soc_departure.mean() * 100, baseline.soc_departure.mean() * 100
-        yield f"vehicles leave {here_pct:.0f} % full on average, against {there_pct:.0f} %"
+        yield f"charging energy costs {amount(audit.figures()['charging_cost'])} {scenario.prices.currency}".rstrip()
+    if len(scenario.sessions):
+        here_pct, there_pct = (round(each.soc_departure.mean() * 100) for each in (audit, baseline))
+        if here_pct != there_pct:
+            yield f"vehicles leave {here_pct} % full on average, against {there_pct} %"
     if audit.shortfall_kwh.any():
         short = counted(np.count_nonzero(audit.shortfall_kwh), "session")
         yield f"{short} short by {amount(audit.shortfall_kwh.sum())} kWh"
+
+
+def _network_findings(audit: Audit) -> Iterator[str]:
+    """The lowest voltage, and whatever else passes its limit."""
+    grid, feeder, limits = audit.grid, audit.scenario.feeder, audit.scenario.limits
+    if grid is None or feeder is None:
+        return
+    lowest, highest = grid.lowest_banded, grid.highest_banded
+    if not np.isnan(lowest.value).all():
+        step = np.nanargmin(lowest.value)
+        yield f"lowest voltage {lowest.value[step]:.4f} p.u. at {bus_in_words(feeder.network, lowest.where[step])}"
+    if (highest.value > limits.v_max_pu + VOLTAGE_TOLERANCE_PU).any():
+        step = np.nanargmax(highest.value)
+        yield f"highest voltage {highest.value[step]:.4f} p.u. at {bus_in_words(feeder.network, highest.where[step])}"
+    if grid.overloads.any():
+        yield f"loading up to {np.nanmax(grid.highest_loading.value):,.1f} %"
+    if not grid.converged.all():
+        yield f"no power-flow solution in {counted(np.count_nonzero(~grid.converged), 'step')}"
 
 
 def warnings(audits: Audits) -> list[str]:

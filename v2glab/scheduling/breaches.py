@@ -7,6 +7,7 @@ import numpy as np
 
 from v2glab.arrays import Bools, Floats
 from v2glab.errors import listing
+from v2glab.gridmodels import Network
 from v2glab.scheduling.grid_replay import LOADING_TOLERANCE_PCT, VOLTAGE_TOLERANCE_PU, GridReplay
 from v2glab.scheduling.scenario import Scenario
 
@@ -21,11 +22,23 @@ def describe_breaches(audit: "Audit") -> Iterator[str]:
     yield from _drivers(audit)
 
 
+def in_words(name: str) -> str:
+    """A station's or a bus's name for a sentence, in which a bare number would be unclear."""
+    return f"bus {name}" if name.isdecimal() else name
+
+
+def bus_in_words(network: Network, bus: int) -> str:
+    """The bus at a position, for a sentence: its name, with its index where that alone would not tell which."""
+    name = str(network.bus_name[bus])
+    return f"{name} ({network.bus_index[bus]})" if np.count_nonzero(network.bus_name == name) > 1 else in_words(name)
+
+
 def _network(scenario: Scenario, grid: GridReplay) -> Iterator[str]:
     limits, stamp, network = scenario.limits, scenario.timeline.stamp, scenario.need_feeder("The audit").network
     if not grid.converged.all():
+        first = stamp(int(grid.converged.argmin()))
         yield (
-            f"The power flow has no solution {_how_often(~grid.converged)}, first on {stamp(int(grid.converged.argmin()))}: "
+            f"The power flow has no solution {_how_often(~grid.converged)}, first on {first}: "
             "the network cannot carry the load. Those steps are missing from the voltages, loadings and losses."
         )
     bands = ("under", limits.v_min_pu, grid.lowest_banded, -1), ("over", limits.v_max_pu, grid.highest_banded, 1)
@@ -34,15 +47,15 @@ def _network(scenario: Scenario, grid: GridReplay) -> Iterator[str]:
             step = int(np.nanargmax(excess))
             yield (
                 f"Voltage is {side} {limit:g} p.u. {_how_often(broken)}; at worst {extreme.value[step]:.4f} p.u. "
-                f"at {network.bus_name[extreme.where[step]]} on {stamp(step)}."
+                f"at {bus_in_words(network, extreme.where[step])} on {stamp(step)}."
             )
     loading = grid.highest_loading
     if (broken := loading.value > limits.loading_pct + LOADING_TOLERANCE_PCT).any():
         step = int(np.nanargmax(loading.value))
-        branch = loading.where[step]
+        kind, name = network.branch_kind[loading.where[step]], network.branch_name[loading.where[step]]
         yield (
             f"Loading is over {limits.loading_pct:g} % {_how_often(broken)}; at worst {loading.value[step]:.1f} % "
-            f"in {network.branch_kind[branch]} {network.branch_name[branch]} on {stamp(step)}."
+            f"in {name if name.casefold().startswith(kind) else f'{kind} {name}'} on {stamp(step)}."
         )
 
 
@@ -58,7 +71,7 @@ def _site(audit: "Audit") -> Iterator[str]:
     if audit.export_excess_kw.any():
         yield passed("Export", f"{limits.export_kw:,g} kW", audit.export_excess_kw)
     if (over := audit.converter_excess_kw.any(axis=0)).any():
-        names = listing(np.array(scenario.stations.name)[over], 3)
+        names = listing(map(in_words, np.array(scenario.stations.name)[over]), 3)
         rating = f"the converter's {scenario.stations.shared_kva:,g} kVA"
         yield passed(f"Power at {names}", rating, audit.converter_excess_kw.max(axis=1))
 
@@ -66,15 +79,18 @@ def _site(audit: "Audit") -> Iterator[str]:
 def _drivers(audit: "Audit") -> Iterator[str]:
     sessions, shortfall_kwh = audit.scenario.sessions, audit.shortfall_kwh
     if shortfall_kwh.any():
+        short, worst = np.count_nonzero(shortfall_kwh), sessions.id[shortfall_kwh.argmax()]
+        missing = f"by {_energy(shortfall_kwh.sum())} kWh"
         text = (
-            f"{np.count_nonzero(shortfall_kwh):,} of {len(sessions):,} sessions end short, "
-            f"by {_energy(shortfall_kwh.sum())} kWh in all (most: {sessions.id[shortfall_kwh.argmax()]})."
+            f"Session {worst} ends short, {missing}."
+            if short == 1
+            else f"{short:,} of {len(sessions):,} sessions end short, {missing} in all (most: {worst})."
         )
         unreachable_kwh = sessions.unreachable_kwh.sum()
         if refused := np.count_nonzero(shortfall_kwh[sessions.max_kw == 0]):
-            text += f" {refused:,} of them found no charger."
+            text += f" No charger was free for {refused:,}."
         elif unreachable_kwh > shortfall_kwh.sum() * (1 - 1e-6):
-            text += " No schedule could deliver it: their stays are too short for their chargers."
+            text += " No schedule could deliver it in the time plugged in."
         elif unreachable_kwh > 0.05:
             text += f" No schedule could deliver {_energy(unreachable_kwh)} kWh of that within the stays."
         yield text

@@ -44,8 +44,9 @@ class Feeder:
 
     @property
     def demand_kw(self) -> Floats:
-        """All loads and storage together, at nominal voltage."""
-        return self.load_p_kw @ self.network.load_scaling + self.storage_p_kw @ self.network.storage_scaling
+        """All loads, storage and elements of fixed power together, at nominal voltage."""
+        network = self.network
+        return self.load_p_kw @ network.load_scaling + self.storage_p_kw @ network.storage_scaling + network.fixed_kw
 
     @property
     def generation_kw(self) -> Floats:

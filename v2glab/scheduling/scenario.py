@@ -43,8 +43,8 @@ class Stations:
     shared_kva: float | None = None
     """The rating of the one grid converter behind which a bus's chargers sit, if they do.
 
-    It caps their net power, and can supply Q with no vehicle present. Without it, each charger offers its own rating
-    while its vehicle is connected.
+    It is a limit on their net power, and can supply Q with no vehicle present. Without it, each charger offers its own
+    rating while its vehicle is connected.
     """
 
     @classmethod

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from v2glab import exports
-from v2glab.errors import V2GLabError
+from v2glab.errors import InputError, V2GLabError, listing
 from v2glab.exports.ocpp import MAX_PERIODS
 from v2glab.gridmodels import Network
 from v2glab.maps import Maps
@@ -64,6 +64,8 @@ class ExportSection(Section):
             if isinstance(section, StationMapsSection) and section.applies_to(run):
                 network = run.scenario.need_feeder("A map").network
                 jobs += self._map_jobs(network, cache(partial(section.maps, run)))
+            elif isinstance(section, StationMapsSection) and "xlsx" in self.formats:
+                jobs.append(Job("pqv.xlsx", "", _no_maps))
         if "envelopes" in self.formats:
             use = "What each station's bus may import and export at each step, with all doing so at once."
             jobs.append(Job(ENVELOPES, use, partial(exports.operating_envelopes, run.scenario)))
@@ -100,6 +102,10 @@ class ExportSection(Section):
         return "[\n" + ",\n".join(map(json.dumps, profiles)) + "\n]\n"
 
 
+def _no_maps() -> Content:
+    raise InputError("The workbook holds P–Q–V maps, which need a [network], a [fleet] and map.enabled.")
+
+
 def _json(net: Any) -> str:
     from pandapower import to_json
 
@@ -129,7 +135,10 @@ def _done(jobs: list[Job]) -> Outcome:
     table = Table("The files for other tools.", pd.DataFrame(rows, columns=["File", "What it holds"]))
     return Outcome(
         summary={"exports": {"written": list(made), "refused": refused}},
-        warnings=[f"{file} was not written. {reason}" for file, reason in refused.items()],
+        warnings=[
+            f"Not written: {listing(file for file in refused if refused[file] == reason)}. {reason}"
+            for reason in dict.fromkeys(refused.values())
+        ],
         files={file: partial(made.__getitem__, file) for file in made},
         chapters=lambda: [Chapter("Exports", [table])],
     )

@@ -38,14 +38,14 @@ def check_folder(out: Path) -> set[str]:
 
 def write_folder(out: Path, files: Mapping[str, Callable[[], Content]], record: Callable[[], dict[str, Any]]) -> None:
     """Write the files, then run.json with the `record` and their names. Other people's files in `out` stay."""
-    out = out.resolve()
+    out = Path(os.path.realpath(out))  # unlike Path.resolve, it does not raise on a loop of links
     earlier = check_folder(out)
-    if in_the_way := [name for name in files if name not in earlier and (out / name).exists()]:
+    if in_the_way := [name for name in files if name not in earlier and os.path.lexists(out / name)]:
         raise InputError(
             f"{out} holds {listing(in_the_way)}, which no earlier run wrote. Move it, or give another --out."
         )
-    beside = not out.exists() or (os.access(out.parent, os.W_OK) and not out.is_mount())
-    work = (out.parent if beside else out) / f".{out.name}.{uuid.uuid4().hex[:8]}.partial"
+    beside = not os.path.lexists(out) or (os.access(out.parent, os.W_OK) and not out.is_mount())
+    work = (out.parent if beside else out) / f".{out.name:.40}.{uuid.uuid4().hex[:8]}.partial"
     new, old = work / "new", work / "old"
     try:
         for name in track(list(files), "Writing the results"):

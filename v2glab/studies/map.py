@@ -90,7 +90,7 @@ def _limits_met(network: Network, maps: Maps) -> list[str]:
     largest_kvar = {bus: np.nanmax(np.abs(found.checks_kvar)) for bus, found in maps.items()}
     findings = {
         "part of the range cannot be reached by any Q, and the map gives NaN there": [
-            f"{label(bus)} ({1 - found.reachable_share:.0%})"
+            f"{label(bus)} ({1 - found.reachable_share:.0%} of its check points)"
             for bus, found in maps.items()
             if found.reachable_share < 1
         ],

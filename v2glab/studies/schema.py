@@ -24,8 +24,11 @@ from v2glab.studies.outcome import Outcome
 FORMAT = 1
 """The version of study files, summary.json and run.json."""
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+LARGEST = 1e12
+"""No quantity of a study is larger, in its own unit. Far beyond it, squares overflow and sums lose small parts."""
+
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -109,7 +112,7 @@ class Study(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     """Seeds every random choice."""
     sweep: dict[str, Any] = {}
-    """Keys to vary, each with a list of values or a range ``{ from, to, step }``. ``plot`` names the figures to draw."""
+    """Keys to vary, each with a list of values or a range ``{ from, to, step }``. ``plot`` names what to draw."""
 
     def run(self) -> Outcome:
         raise NotImplementedError
@@ -120,7 +123,7 @@ def explain(failure: ValidationError, model: type[BaseModel]) -> list[str]:
     lines: dict[str, list[str]] = {}
     for error in failure.errors():
         key, known = _follow(error["loc"], model)
-        lines.setdefault(key, []).append(_cause(error, known))
+        lines.setdefault(key, []).append(_misplaced(error, model) or _cause(error, known))
     return [f"{key}: ".removeprefix(": ") + "; or ".join(dict.fromkeys(causes)) for key, causes in lines.items()]
 
 
@@ -147,6 +150,18 @@ def types_in(annotation: Any) -> Iterator[Any]:
             yield from types_in(argument)
 
 
+def _misplaced(error: ErrorDetails, model: type[BaseModel]) -> str | None:
+    """The mend for a key that is unknown where it stands, but that one or two of the study's sections take."""
+    if error["type"] != "extra_forbidden":
+        return None
+    homes = [
+        f"[{name}]"
+        for name, info in model.model_fields.items()
+        if any(error["loc"][-1] in getattr(kind, "model_fields", ()) for kind in types_in(info.annotation))
+    ]
+    return f"unknown key here. Move it under {' or '.join(homes)}." if 1 <= len(homes) <= 2 else None
+
+
 def _cause(error: ErrorDetails, known: list[str]) -> str:
     given = error["input"]
     match error["type"]:
@@ -160,5 +175,5 @@ def _cause(error: ErrorDetails, known: list[str]) -> str:
             return f"should be a table of keys, not {given!r:.60}"
         case "tuple_type" | "list_type":
             return f"should be a list in square brackets, not {given!r:.60}"
-    wanted = error["msg"].removeprefix("Input ").partition(", unable")[0]
+    wanted = error["msg"].removeprefix("Input ").partition(", unable")[0].partition(", got")[0]
     return f"{wanted[0].lower()}{wanted[1:]}, not {given!r:.60}"

@@ -14,6 +14,7 @@ from v2glab.errors import listing
 from v2glab.fleet.batteries import replay
 from v2glab.maps.coupled import CoupledMap
 from v2glab.progress import track
+from v2glab.scheduling.breaches import in_words
 from v2glab.scheduling.grid_replay import VOLTAGE_TOLERANCE_PU
 from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule, station_headroom_kvar
@@ -120,7 +121,7 @@ def _unmet(scenario: Scenario, v_pu: Floats) -> list[str]:
     missed = miss_pu > VOLTAGE_TOLERANCE_PU
     if not missed.any():
         return []
-    names = listing(np.array(scenario.stations.name)[missed.any(axis=0)], 4)
+    names = listing(map(in_words, np.array(scenario.stations.name)[missed.any(axis=0)]), 4)
     mend = "charger.station_kva" if scenario.stations.shared_kva else "charger.rating_kva, or give a station_kva"
     return [
         f"The ratings leave {names} outside the band in {missed.any(axis=1).sum():,} steps, "

@@ -38,7 +38,7 @@ class ChargerSection(Section):
     """The least power while not idle."""
     rating_kva: Positive | None = None
     """The apparent power, which leaves room for Q. By default `max_kw`."""
-    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.92
+    efficiency: Annotated[float, Field(ge=0.01, le=1)] = 0.92
     """From the meter to the battery, and again on the way back."""
     station_kva: Positive | None = None
     """Put each bus's chargers behind one grid converter of this rating, which supplies Q with or without vehicles."""

@@ -19,7 +19,7 @@ class DispatchSection(Section):
     strategies: Annotated[tuple[StrategyName, ...], Field(max_length=64)] = ("uncontrolled",)
     """Names such as ``level``, with voltage stages after a plus: ``level+regulate``. The first is the baseline.
     ``-v1g`` after a name, as in ``min-variance-v1g``, forbids discharge."""
-    target_kw: float | None = None
+    target_kw: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     """``level``: the load to aim at. By default each day's mean, with the vehicles' needs included."""
     level_by: Literal["total", "bus"] | None = None
     """``level``: level the total (the default), or each bus with chargers."""

@@ -32,7 +32,7 @@ DEFINITIONS = (
 
 
 class EmissionsSection(Section):
-    """Self-consumption and self-sufficiency are reported wherever there is PV, with or without this section."""
+    """Self-consumption and self-sufficiency are reported wherever there is [pv], with or without this section."""
 
     grid_g_per_kwh: Annotated[float, Field(ge=0, le=5000)] | None = None
     """The CO₂ behind an imported kWh."""
@@ -48,8 +48,8 @@ class EmissionsSection(Section):
         } | ({} if self.grid_g_per_kwh is None else {"co2_kg": supply.co2_kg(self.grid_g_per_kwh)})
 
     def assess(self, run: "Dispatched") -> Outcome:
-        scenario, has_pv = run.scenario, bool((run.scenario.pv_kw > 0).any())
-        if not (has_pv or run.study.pv or self.grid_g_per_kwh is not None):
+        scenario, has_pv = run.scenario, bool(run.study.pv and (run.scenario.pv_kw > 0).any())
+        if run.study.pv is None and self.grid_g_per_kwh is None:
             return Outcome()
         base = self.figures(scenario, np.zeros(scenario.timeline.steps))
         by_name = {name: self.figures(scenario, audit.ev_kw) for name, audit in run.audits.items()}
@@ -57,6 +57,10 @@ class EmissionsSection(Section):
         if has_pv:
             answer.append(_pv_sentence(by_name))
             assumptions.append(DEFINITIONS)
+            if scenario.feeder and (scenario.feeder.sgen_p_kw.any() or scenario.feeder.storage_p_kw.any()):
+                assumptions.append(
+                    "In those shares, the network's static generators count as PV and its storage as load."
+                )
         if self.grid_g_per_kwh is not None:
             masses = joined(f"{amount(own['co2_kg'])} kg with {name}" for name, own in by_name.items())
             answer.append(f"The CO₂ behind the imports is {masses}.")

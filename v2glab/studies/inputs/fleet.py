@@ -161,15 +161,14 @@ class FleetSection(FileOrSource, DriverKeys, SessionsFile):
             id=rows.id,
         )
         counted = {
-            "outlast the period; each is cut at its end and asks for that share of its energy": whole.departure_h
-            > timeline.hours,
-            "had their battery enlarged to hold their energy": whole.capacity_kwh > capacity_kwh,
-            "ask for more than soc_max, and may charge that far": whole.soc_max > self.soc_max,
+            "cut at the period's end, with that share of their energy": whole.departure_h > timeline.hours,
+            "whose battery was enlarged to hold their energy": whole.capacity_kwh > capacity_kwh,
+            "that ask for more than soc_max, and may charge that far": whole.soc_max > self.soc_max,
         }
         remarks.add(
             "Fleet", [f"{len(rows):,} of the file's {len(table.frame):,} usable sessions arrive in the period."]
         )
-        remarks.add("Fleet", [f"{which.sum():,} sessions {what}." for what, which in counted.items() if which.any()])
+        remarks.add("Fleet", [f"sessions {what}: {which.sum():,}." for what, which in counted.items() if which.any()])
         return whole.within(timeline.hours), self._buses_of(rows, setting.network, setting.seed, remarks)
 
     def _buses_of(self, rows: pd.DataFrame, network: Network | None, seed: int, remarks: Remarks) -> Ints:

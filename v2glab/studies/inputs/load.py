@@ -120,6 +120,9 @@ class LoadSection(PowerSection):
 
 def load_feeder(network: Network, load: Power | None, timeline: Timeline, remarks: Remarks) -> Feeder:
     """The network with the study's load on it, or else with its own profiles or nominal values."""
+    if network.fixed_kw:
+        fixed = f"its gens, motors, wards and the like add {network.fixed_kw:,.1f} kW to the load throughout."
+        remarks.add("Network", [fixed])
     if load is None and network.profiles is not None:
         own = network.profiles.at(timeline)
         remarks.add("Load", own.notes)
@@ -129,6 +132,8 @@ def load_feeder(network: Network, load: Power | None, timeline: Timeline, remark
         remarks.add(
             "Network", warnings=[f"its static generators give their nominal {nominal_kw:,.1f} kW day and night."]
         )
+    if storage_kw := network.storage_p_kw @ network.storage_scaling:
+        remarks.add("Network", warnings=[f"its storage draws its nominal {storage_kw:,.1f} kW day and night."])
     if load is None:
         remarks.add("Load", ["the network's loads stay at their nominal values."])
         return Feeder.nominal(network, timeline.steps)

@@ -1,5 +1,6 @@
 """[network]: the feeder, and the naming of its buses."""
 
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, StrictInt, StrictStr, ValidationInfo, field_validator
 
 from v2glab.arrays import Ints
-from v2glab.errors import InputError
+from v2glab.errors import InputError, V2GLabWarning
 from v2glab.gridmodels import Network, read_network
 from v2glab.studies.inputs.remarks import Origin, Remarks
 from v2glab.studies.schema import Section, locate
@@ -57,7 +58,8 @@ class NetworkSection(Section):
         return str(file)
 
     def read(self, remarks: Remarks) -> Network:
-        network = read_network(self.source)
+        with warnings.catch_warnings(action="ignore", category=V2GLabWarning):  # they come again as its notes
+            network = read_network(self.source)
         if self.source in BUNDLED:
             remarks.label("Network", *BUNDLED[self.source])
         remarks.add("Network", warnings=network.notes)

@@ -22,7 +22,7 @@ class PricesSection(FileOrSource, SeriesFile):
     """``spot``: the mean of each calendar year."""
     currency: Annotated[str, Field(max_length=12)] = ""
     """``spot``: the name of the money."""
-    export_share: float = 1.0
+    export_share: Annotated[float, Field(ge=-10, le=10)] = 1.0
     """The share of the price that exported energy earns."""
 
     def prices(self, setting: Setting) -> Prices:
