@@ -55,7 +55,7 @@ def ours(problem: str, vehicles: int, v2g: bool) -> Solved:
     plan(night(problem, 100, v2g), strategy, **options)  # loads the kernels
     seconds, schedule = timed(plan, scenario, strategy, **options)
     memory_gb, result = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, audit(scenario, schedule)
-    assert not (schedule.warnings or result.undelivered_kwh or result.import_excess_kw.any()), result.warnings
+    assert not any([schedule.warnings, result.undelivered_kwh, result.import_excess_kw.any()]), result.warnings
     assert np.allclose(result.shortfall_kwh, scenario.sessions.unreachable_kwh, atol=1e-5), result.warnings
     objective = np.mean((result.net_kw - TARGET_KW) ** 2) if options else result.figures()["charging_cost"]
     return Solved(seconds, objective, memory_gb, schedule)

@@ -18,7 +18,8 @@ def run(scenario, strategy="min-variance", **options):
 
 def assert_loses_under_a_thousandth_of_the_gain(scenario, optimum, bound):
     result = run(scenario)
-    assert not (result.part_steps or result.warnings)
+    assert not result.part_steps
+    assert not result.warnings
     assert result.soc_departure == pytest.approx(scenario.sessions.soc_target)
     gain = run(scenario, "uncontrolled").net_kw.var() - optimum
     assert bound - 1e-4 <= result.net_kw.var() <= optimum + 1e-3 * gain

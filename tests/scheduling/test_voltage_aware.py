@@ -50,7 +50,8 @@ def test_the_cost_is_that_of_highs_and_the_gap_covers_the_difference(v2g):
     result = run(scenario)
     least = least_cost(scenario, around=result.commanded, facets=12).solve("HiGHS interior point")
     cost, solver = result.figures()["energy_cost"], result.commanded.solver
-    assert not (result.grid.voltage_violations.any() or result.commanded.warnings)
+    assert not result.grid.voltage_violations.any()
+    assert not result.commanded.warnings
     assert least <= cost <= least + solver["gap"] + 1e-5 * cost
     assert solver["gap_pct"] < 0.1
 

@@ -15,7 +15,7 @@ from v2glab.jit import kernel
 from v2glab.scheduling.solvers.storage import ROUNDING, Record, Records
 from v2glab.scheduling.solvers.vehicle import Desk, price_between, slot_cost, solve_within, stay_cost, weigh_discharge
 
-RUNGS = ((2.0, 32), (12.0, 32), (8.0, 32))
+RUNGS = ((2.0, 32), (12.0, 32), (8.0, 24))
 """Each lattice's cells to a step at full power (the last: at minimum power), and its cells either side of the path."""
 RECENTRINGS = 3
 LEANS = (1e-5, 1 - 1e-5)  # a path between two cells is followed once from the lower and once from the upper
@@ -93,10 +93,8 @@ def _wants_more_room(vehicle: Record, desk: Desk) -> bool:
     slots, knots = desk.slots, desk.knots
     for t in range(vehicle.count):
         for k in range(slots[t].first_knot + 1, slots[t + 1].first_knot):
-            if (
-                slots[t].p_kw < knots[k].p_kw - ROUNDING
-                and price_between(knots[k - 1], knots[k], slots[t].p_kw) < -1e-6
-            ):
+            p_kw = slots[t].p_kw
+            if p_kw < knots[k].p_kw - ROUNDING and price_between(knots[k - 1], knots[k], p_kw) < -1e-6:
                 return True
     return False
 
