@@ -123,7 +123,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["vehicle", "fleet", "growth"])
     parser.add_argument("--vehicles", type=int, default=10_000)
-    parser.add_argument("--seconds", type=float, default=60.0, help="the most for a general solver on one problem")
+    parser.add_argument("--seconds", type=float, default=120.0, help="the most for a general solver on one problem")
     parser.add_argument("--cases", type=int, default=20, help="single vehicles to give to SCIP")
     options = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

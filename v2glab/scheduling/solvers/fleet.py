@@ -114,7 +114,7 @@ class Fleet:
         charge_kw, discharge_kw, eta = self.p_kw.clip(0), -self.p_kw.clip(max=0), vehicles["efficiency"]
         spare = slots.by_session(charge_kw) * eta - slots.by_session(discharge_kw) / eta > vehicles["need"] + 1e-6
         traded = (slots.by_step(charge_kw) > 0) & (slots.by_step(discharge_kw * spare[slots.session]) > 0)
-        return vehicles["v2g"] & (slots.by_session(1.0 * traded[slots.step]) > 0)
+        return vehicles["v2g"] & (slots.by_session(traded[slots.step].astype(float)) > 0)
 
     def is_near_enough(self) -> bool:
         """Whether learning may stop although prices still move."""

@@ -5,6 +5,8 @@ the way, all pieces are taken up to one common marginal cost, as water fills a b
 worst broken one is tight at the optimum, which splits the problem in two. The answer is exact.
 """
 
+from typing import Any
+
 import numpy as np
 
 from v2glab.arrays import Ints
@@ -12,7 +14,8 @@ from v2glab.jit import kernel
 
 Records = np.ndarray
 """An array of one of the record types of this folder."""
-Record = np.record
+Record = Any
+"""One of its entries, whose fields a kernel reads as attributes."""
 
 PIECE = np.dtype(
     [*((name, "f8") for name in ("size", "cheapest", "dearest", "per_price", "taken")), ("likely", "?")], align=True

@@ -52,7 +52,7 @@ def lay_out(layers: list[Layer], first_step: Ints, stiffness: float) -> tuple[Re
     for i, layer in enumerate(layers):
         own = terms[start : start + layer.excess_kw.size].reshape(layer.excess_kw.shape)
         own["excess"], own["cheapest"], own["dearest"] = layer.excess_kw, layer.cheapest, layer.dearest
-        first_term[:, i] = first_step + (start + layer.group * own.shape[-1])
+        first_term[:, i] = first_step + (start + layer.group * layer.excess_kw.shape[-1])
         start += own.size
     _prime(terms, stiffness)
     return terms, first_term

@@ -27,7 +27,7 @@ def voltage_aware(scenario: Scenario) -> Schedule:
         whole = np.abs(prices.import_per_kwh) @ scenario.slots.by_step(np.abs(schedule.p_kw)) * timeline.step_h
     else:
         gap, whole = 2 * fleet.gap() / timeline.steps, np.mean(fleet.terms["excess"][: timeline.steps] ** 2)
-    gap_pct = 100 * gap / max(whole, gap) if gap else 0.0
+    gap_pct = 100 * gap / max(float(whole), gap) if gap else 0.0
     note = (
         f"Within the limits, as last linearised, no schedule {'costs less' if prices else 'has less variance'} "
         f"by more than {gap:,.3g} {prices.currency if prices else 'kW²'}".rstrip()
