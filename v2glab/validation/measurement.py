@@ -122,6 +122,8 @@ def measure_recording(recording: Recording, options: WaveformOptions, frequency_
         measurement = _measure(recording, options, frequency_hz)
         _check_phases(measurement, options)
     _add_cautions(measurement, options)
+    if frequency_hz is None and measurement.figures()["cycles"] < 1.5:
+        recording.findings.warn("Under one and a half cycles, the frequency is less sure. --frequency gives it.")
     return measurement
 
 
@@ -201,8 +203,6 @@ def _add_cautions(measurement: Measurement, options: WaveformOptions) -> None:
             findings.warn(f"The {quantity}'s samples carry orders up to {highest} only, so its THD to 50 is not known.")
         if sign := _unsteadiness(wave):
             findings.warn(f"The {quantity} is not steady: {sign}. {options.flag('window')} picks a steady time.")
-    if figures["cycles"] < 1.5:
-        findings.warn("With under one and a half cycles the frequency is less sure. --frequency gives it, if known.")
     if (figures["p_kw"] or 0) < 0:
         findings.note(f"Power flows to the grid. If the probe is turned, give {options.flag('current-scale')} -1.")
 

@@ -27,7 +27,8 @@ def modelled(voltage_v: float, p_kw: float, frequency_hz: float) -> Measurement:
     with muted():
         waves = runner.run(bundled_file(STUDY), overrides).details.periods[0].waveforms
     voltage, current = (Signal(name, waves.time_s, waves[name]) for name in ("voltage_v", "current_a"))
-    return measure_recording(Recording(Path(STUDY), [voltage], [current], False, Findings()), WaveformOptions())
+    recording = Recording(Path(STUDY), [voltage], [current], seconds_assumed=False, findings=Findings())
+    return measure_recording(recording, WaveformOptions(), frequency_hz)
 
 
 def figures(voltage_v: float, p_kw: float, frequency_hz: float = 60.0) -> dict[str, Any]:
