@@ -80,7 +80,9 @@ def _summary(measurement: Measurement) -> dict[str, Any]:
 def _sentence(measurement: Measurement) -> str:
     figures = measurement.figures()
     units = {"voltage_v": "V", "current_a": "A", "p_kw": "kW", "q_kvar": "kvar"}
-    parts = [f"{show(figures[key], ',.5g')} {unit}" for key, unit in units.items() if figures[key] is not None]
+    parts = [
+        f"{show(round(figures[key], 4), ',.5g')} {unit}" for key, unit in units.items() if figures[key] is not None
+    ]
     if (thd_pct := figures["thd_to_highest_pct"]) is not None:
         parts.append(f"{list(measurement.waves)[-1]} THD {thd_pct:.2f} % to order {figures['highest_order']}")
     phases = " of three phases (a voltage is line to line)" if measurement.phases == 3 else ""
@@ -96,7 +98,7 @@ def _error_sentence(quantity: str, errors: dict[str, Any]) -> str:
     worst = sorted(errors["harmonics"], key=lambda row: -row["error"])[:3]
     return (
         f"The {quantity}s differ by {errors['rms']:.3g} {unit} rms{share}, and by {errors['max']:.3g} {unit} at most. "
-        f"Orders 1 to {errors['highest_order']} hold {errors['harmonics_rms']:.3g} {unit} of it: "
+        f"Orders 1 to {errors['highest_order']} differ by {errors['harmonics_rms']:.3g} {unit}: "
         + ", ".join(f"{row['error']:.3g} {unit} at order {row['order']}" for row in worst)
         + "."
     )
