@@ -7,6 +7,7 @@ from tests.scheduling.cases import commuters, days, evening_peak, feeder, site
 from v2glab import InputError
 from v2glab.fleet import Sessions
 from v2glab.scheduling import Schedule, audit, grid_replay, plan, register_strategy, registry
+from v2glab.scheduling.registry import STRATEGIES
 
 
 def test_uncontrolled_charging_follows_the_closed_form_through_part_steps():
@@ -87,3 +88,10 @@ def test_a_registered_strategy_takes_its_options_and_a_stage(monkeypatch):
         plan(scenario, "gentle", shares=0.1)
     with pytest.raises(InputError, match="own strategies"):
         register_strategy("uncontrolled", print)
+
+
+@pytest.mark.parametrize(("name", "options"), [("mine+regulate", {}), ("mine", {"horizon_h": 4})])
+def test_a_strategy_that_returns_no_schedule_is_refused_before_anything_builds_on_it(monkeypatch, name, options):
+    monkeypatch.setitem(STRATEGIES, "mine", lambda scenario: None)
+    with pytest.raises(InputError, match="must return a Schedule"):
+        plan(feeder(commuters(2)), name, **options)

@@ -181,3 +181,16 @@ def test_the_net_load_is_what_the_external_grid_gives_less_the_losses(tmp_path):
     pp.runpp(net, tolerance_mva=1e-10, numba=False)
     supplied_kw = 1e3 * (net.res_ext_grid.p_mw.sum() - net.res_line.pl_mw.sum())
     assert result.table("uncontrolled/totals").net_kw[0] == pytest.approx(supplied_kw)
+
+
+def test_a_number_in_a_file_is_an_index_where_it_is_also_another_buss_name(tmp_path):
+    net = pandapower.networks.case33bw()
+    net.bus.name = net.bus.index + 1
+    pp.to_json(net, tmp_path / "net.json")
+    times = pd.date_range("2024-05-06", periods=24, freq="h")
+    pd.DataFrame({"time": times, "5": 0.0, "17": 0.0}).to_csv(tmp_path / "load.csv", index=False)
+    network, load = {"source": str(tmp_path / "net.json")}, {"file": tmp_path / "load.csv", "unit": "kW"}
+    result = v2glab.run(own_study(tmp_path, network=network, load=load))
+    assert set(result.table("uncontrolled/buses").bus) == {17, 32}
+    assert net.load.bus[result.details.scenario.feeder.load_p_kw[0] == 0].tolist() == [5, 17]
+    assert any("bus 0 has the name '1'" in text for text in result.warnings)

@@ -20,7 +20,7 @@ ENERGY_TOLERANCE_KWH = 1e-6
 
 def audit(scenario: Scenario, schedule: Schedule) -> "Audit":
     """What a schedule really does: to the batteries, the drivers, the site's meter and the network."""
-    _check(scenario, schedule)
+    check_schedule(scenario, schedule)
     p_kw, soc = replay(scenario.sessions, scenario.slots, schedule.p_kw, scenario.timeline.step_h)
     delivered = replace(schedule, p_kw=p_kw, **_deliverable_q(scenario, schedule, p_kw))
     station_kw, station_kvar = scenario.by_station(p_kw), delivered.station_q_kvar(scenario)
@@ -28,7 +28,8 @@ def audit(scenario: Scenario, schedule: Schedule) -> "Audit":
     return Audit(scenario, schedule, delivered, soc, station_kw, station_kvar, grid)
 
 
-def _check(scenario: Scenario, schedule: Schedule) -> None:
+def check_schedule(scenario: Scenario, schedule: Schedule) -> None:
+    """Refuse what a strategy returned, unless it is a Schedule for this scenario."""
     if not isinstance(schedule, Schedule):
         raise InputError(f"A strategy must return a Schedule, not {type(schedule).__name__}.")
     slots, by_station = (len(scenario.slots),), (scenario.timeline.steps, len(scenario.stations))

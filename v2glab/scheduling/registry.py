@@ -9,6 +9,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from v2glab.errors import InputError, suggestion
+from v2glab.scheduling.audit import check_schedule
 from v2glab.scheduling.rolling import roll
 from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule
@@ -90,6 +91,7 @@ class Plans(dict[str, Schedule]):
         else:
             before = [self["+".join(parts[:-1])]] if parts[1:] else []
             self[name] = self._bound(planners[-1])(self.scenario, *before)
+            check_schedule(self.scenario, self[name])
         return self[name]
 
     @cached_property

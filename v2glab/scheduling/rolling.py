@@ -15,6 +15,7 @@ import numpy as np
 from v2glab.arrays import Floats, Ints
 from v2glab.errors import InputError
 from v2glab.progress import muted, track
+from v2glab.scheduling.audit import check_schedule
 from v2glab.scheduling.scenario import Scenario
 from v2glab.scheduling.schedule import Schedule
 from v2glab.scheduling.stages.curtail import Curtailer
@@ -83,6 +84,7 @@ class _StandingPlan:
         self.warnings: list[str] = []
 
     def adopt(self, present: Present, window: Scenario, schedule: Schedule) -> None:
+        check_schedule(window, schedule)
         slots = window.slots
         ours = present.slots[slots.session] + slots.step
         self.p_kw[ours], self.q_kvar[ours] = schedule.p_kw, 0 if schedule.q_kvar is None else schedule.q_kvar

@@ -16,7 +16,7 @@ from v2glab.scheduling import Stations
 from v2glab.studies.files import SessionsFile
 from v2glab.studies.inputs.charger import ChargerSection
 from v2glab.studies.inputs.drivers import HABITS, SOURCES_BY_KEY, DriverKeys
-from v2glab.studies.inputs.network import Buses, find_buses, load_buses
+from v2glab.studies.inputs.network import Buses, bus_in_file, find_buses, load_buses
 from v2glab.studies.inputs.remarks import Remarks
 from v2glab.studies.inputs.setting import FileOrSource, Setting
 from v2glab.studies.schema import Fraction
@@ -179,7 +179,9 @@ class FleetSection(FileOrSource, DriverKeys, SessionsFile):
                 remarks.add("Fleet", ["the file's buses are not used, since the study has no network."])
             return buses
         codes, names = pd.factorize(rows.bus[named])
-        buses[named] = find_buses(network, names, "fleet.file, its bus column")[codes]
+        buses[named] = find_buses(
+            network, (bus_in_file(network, name) for name in names), "fleet.file, its bus column"
+        )[codes]
         if not named.all():
             candidates = np.random.default_rng(seed).permutation(self.candidates(network))
             place = _groups(rows.station.where(rows.station.notna(), rows.vehicle)[~named])

@@ -15,6 +15,7 @@ from v2glab.profiles.loads import campus_load_kw, house_load_kw
 from v2glab.profiles.years import by_years
 from v2glab.scheduling import Feeder
 from v2glab.studies.files import SeriesFile
+from v2glab.studies.inputs.network import bus_in_file
 from v2glab.studies.inputs.remarks import Remarks
 from v2glab.studies.inputs.setting import FileOrSource, Homes, Setting, Varying, between
 from v2glab.studies.schema import NonNegative, Positive
@@ -193,7 +194,7 @@ def _loads_named(network: Network, name: str) -> Ints:
     if name not in (places := _places(network)):
         raise InputError(f"load.columns: '{name}' is no bus or load. {suggestion(name, places)}")
     is_bus = name in places[len(network.load_name) :]
-    named = network.load_bus == network.find_bus(name) if is_bus else network.load_name == name
+    named = network.load_bus == network.find_bus(bus_in_file(network, name)) if is_bus else network.load_name == name
     if not (loads := np.flatnonzero(named & (network.load_scaling != 0))).size:
         raise InputError(f"load.columns: the network has no load in service at '{name}' to take that column.")
     return loads

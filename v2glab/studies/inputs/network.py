@@ -62,8 +62,24 @@ class NetworkSection(Section):
             network = read_network(self.source)
         if self.source in BUNDLED:
             remarks.label("Network", *BUNDLED[self.source])
-        remarks.add("Network", warnings=network.notes)
+        remarks.add("Network", warnings=[*network.notes, *_numbers_as_names(network)])
         return network
+
+
+def _numbers_as_names(network: Network) -> list[str]:
+    """A warning if a number could mean one bus as a name and another as an index, as in the MATPOWER cases."""
+    indices = network.bus_index.astype(str)
+    unclear = np.flatnonzero(np.isin(network.bus_name, indices) & (network.bus_name != indices))
+    return [
+        f"some buses are named by another's index: bus {indices[bus]} has the name '{network.bus_name[bus]}'. A bare "
+        "number in a study, an input file or buses.csv is an index. Reports call buses by their names."
+        for bus in unclear[:1]
+    ]
+
+
+def bus_in_file(network: Network, text: str) -> int | str:
+    """A file has no quotes to tell an index from a name, so a number is an index wherever there is such a bus."""
+    return int(text) if text.isdecimal() and text == str(int(text)) and int(text) in network.bus_index else text
 
 
 def find_buses(network: Network, buses: Iterable[int | str], key: str) -> Ints:

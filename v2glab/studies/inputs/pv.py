@@ -13,7 +13,7 @@ from v2glab.profiles.solar import Array, output_per_kw
 from v2glab.profiles.years import by_years, whole_year
 from v2glab.scheduling import Feeder
 from v2glab.studies.inputs.load import Power, PowerSection
-from v2glab.studies.inputs.network import Buses, find_buses
+from v2glab.studies.inputs.network import Buses, bus_in_file, find_buses
 from v2glab.studies.inputs.setting import Setting
 from v2glab.studies.schema import Fraction, NonNegative, Positive
 
@@ -96,7 +96,7 @@ class PVSection(PowerSection):
         else:
             by_load = dict(zip(network.load_name, network.bus_index[network.load_bus].tolist(), strict=True))
             is_bus = {*network.bus_name, *map(str, network.bus_index)}
-            named = [name if name in is_bus else by_load.get(name, name) for name in pv.columns]
+            named = [bus_in_file(network, name) if name in is_bus else by_load.get(name, name) for name in pv.columns]
             buses = find_buses(network, named, "pv.columns")
             shares = np.eye(len(buses))
         distinct = np.unique(buses)
