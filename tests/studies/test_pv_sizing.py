@@ -125,3 +125,10 @@ def test_the_campus_more_than_doubles_its_pv(tmp_path):
         assert figures["bill"]["items"]["Anytime demand"] == pytest.approx(net_kw.max() * 0.1036 * 365)
     months = pd.read_csv(tmp_path / "out/months.csv").set_index(["strategy", "month"]).pv_kw
     assert months["solar", "2021-07"] > months["solar", "2021-01"]
+
+
+@pytest.mark.parametrize("strategies", [["uncontrolled", "smooth"], ["smooth", "uncontrolled"]])
+def test_rounding_does_not_choose_between_strategies_of_one_cost(study, strategies):
+    result = v2glab.run(study, {"dispatch.strategies": strategies, "sizing.pv_cost_per_kwh": 0.3, "time.step_min": 20})
+    assert result.summary["best_strategy"] == strategies[0]
+    assert "More PV does not pay" in result.answer[0]

@@ -88,7 +88,7 @@ def _findings(audit: Audit, baseline: Audit) -> Iterator[str]:
         if here_pct != there_pct:
             yield f"vehicles leave {here_pct} % full on average, against {there_pct} %"
     if audit.shortfall_kwh.any():
-        short = counted(np.count_nonzero(audit.shortfall_kwh), "session")
+        short = counted(int(np.count_nonzero(audit.shortfall_kwh)), "session")
         yield f"{short} short by {amount(audit.shortfall_kwh.sum())} kWh"
 
 
@@ -107,7 +107,7 @@ def _network_findings(audit: Audit) -> Iterator[str]:
     if grid.overloads.any():
         yield f"loading up to {np.nanmax(grid.highest_loading.value):,.1f} %"
     if not grid.converged.all():
-        yield f"no power-flow solution in {counted(np.count_nonzero(~grid.converged), 'step')}"
+        yield f"no power-flow solution in {counted((~grid.converged).sum(), 'step')}"
 
 
 def warnings(audits: Audits) -> list[str]:

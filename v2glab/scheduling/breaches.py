@@ -33,6 +33,12 @@ def bus_in_words(network: Network, bus: int) -> str:
     return f"{name} ({network.bus_index[bus]})" if np.count_nonzero(network.bus_name == name) > 1 else in_words(name)
 
 
+def branch_in_words(network: Network, branch: int) -> str:
+    """The branch at a position, for a sentence: "line 3", but not "trafo Trafo 1"."""
+    kind, name = str(network.branch_kind[branch]), str(network.branch_name[branch])
+    return name if name.casefold().startswith(kind) else f"{kind} {name}"
+
+
 def _network(scenario: Scenario, grid: GridReplay) -> Iterator[str]:
     limits, stamp, network = scenario.limits, scenario.timeline.stamp, scenario.need_feeder("The audit").network
     if not grid.converged.all():
@@ -52,10 +58,9 @@ def _network(scenario: Scenario, grid: GridReplay) -> Iterator[str]:
     loading = grid.highest_loading
     if (broken := loading.value > limits.loading_pct + LOADING_TOLERANCE_PCT).any():
         step = int(np.nanargmax(loading.value))
-        kind, name = network.branch_kind[loading.where[step]], network.branch_name[loading.where[step]]
         yield (
             f"Loading is over {limits.loading_pct:g} % {_how_often(broken)}; at worst {loading.value[step]:.1f} % "
-            f"in {name if name.casefold().startswith(kind) else f'{kind} {name}'} on {stamp(step)}."
+            f"in {branch_in_words(network, loading.where[step])} on {stamp(step)}."
         )
 
 

@@ -31,7 +31,8 @@ class Feeder:
     def nominal(cls, network: Network, steps: int) -> Self:
         """Every element stays at its nominal value."""
         columns = network.load_p_kw, network.load_q_kvar, network.sgen_p_kw, network.storage_p_kw
-        return cls(network, *(np.broadcast_to(column, (steps, len(column))) for column in columns))
+        load_kw, load_kvar, sgen_kw, storage_kw = (np.broadcast_to(each, (steps, len(each))) for each in columns)
+        return cls(network, load_kw, load_kvar, sgen_kw, storage_kw)
 
     @classmethod
     def sharing(cls, network: Network, total_kw: Floats) -> Self:

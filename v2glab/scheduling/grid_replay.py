@@ -1,7 +1,7 @@
 """The network's side of the audit: the AC power flow of every step, reduced to what a planner looks for."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -81,7 +81,7 @@ def _replay_span(scenario: Scenario, station_kw: Floats, station_kvar: Floats, s
     )
 
 
-def _joined(parts: list) -> np.ndarray | Extreme:
+def _joined(parts: list) -> Any:
     if isinstance(parts[0], Extreme):
         return Extreme(*map(np.concatenate, zip(*parts, strict=True)))
     return np.concatenate(parts)

@@ -8,6 +8,7 @@ import numpy as np
 
 from v2glab.arrays import Floats, Ints
 from v2glab.scheduling.audit import Audit
+from v2glab.scheduling.breaches import branch_in_words
 from v2glab.scheduling.scenario import Scenario, Stations
 
 RESOLUTION = 0.01  # of the count, which makes the search exact below 200 vehicles
@@ -82,9 +83,9 @@ def _broken(audit: Audit, short_share: float) -> Iterator[Binding]:
             yield Binding("voltage", str(network.bus_name[(low, high)[side].where[step]]), step)
         if grid.overloads.any():
             branch = grid.highest_loading.where[step := int(np.nanargmax(grid.highest_loading.value))]
-            yield Binding("loading", f"{network.branch_kind[branch]} {network.branch_name[branch]}", step)
+            yield Binding("loading", branch_in_words(network, branch), step)
         if not grid.converged.all():
-            yield Binding("voltage", "the whole network, which collapses", int(grid.converged.argmin()))
+            yield Binding("voltage", "every bus, as the network collapses", int(grid.converged.argmin()))
     if audit.converter_excess_kw.any():
         step, station = _worst(audit.converter_excess_kw)
         yield Binding("loading", f"the converter of {scenario.stations.name[station]}", step)

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from v2glab.reports.page import Chapter
 
-Content = pd.DataFrame | dict[str, Any] | str | bytes
+Content: TypeAlias = pd.DataFrame | dict[str, Any] | str | bytes
 """What a result file holds: a table for CSV, a dict for JSON, or the text or bytes themselves."""
 
 

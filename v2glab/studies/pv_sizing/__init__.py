@@ -55,7 +55,7 @@ class PVSizingStudy(SiteStudy):
         existing, chosen = trials[first][0], {name: cheapest(own) for name, own in trials.items()}
         audits = {name: site.audit(name, trial.size_kw) for name, trial in chosen.items()}
         as_it_stands = site.audit(first, existing.size_kw)
-        best = min(chosen, key=lambda name: chosen[name].net_cost)
+        best = min(chosen, key=lambda name: round(chosen[name].net_cost, 4))  # a tie goes to the first
         summary = {
             "currency": tariff.currency,
             "best_strategy": best,
