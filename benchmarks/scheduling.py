@@ -20,9 +20,9 @@ import numpy as np
 from scheduling_problems import CONVEX_PROBLEMS, least_cost, least_squares, night, one_vehicle, scip_variance
 
 from v2glab.scheduling import Scenario, Schedule, audit, plan
-from v2glab.scheduling.strategies.min_variance import min_variance
 
 TARGET_KW = 2000.0
+PATIENCE = 15  # a general solver gets at least this many times our own time
 SOLVERS = "PIQP", "HiGHS interior point", "HiGHS simplex"
 
 
@@ -83,12 +83,13 @@ def compare_fleets(vehicles: int, limit_s: float) -> None:
         for v2g in (False, True):
             own = apart(ours, problem, vehicles, v2g)
             assert own is not None
-            seconds, words, theirs = limit_s, f"over {limit_s:g}", "–"
+            seconds, theirs = max(limit_s, math.ceil(PATIENCE * own.seconds)), "–"
+            words = f"over {seconds:g}"
             for solver in SOLVERS[:1] if strategy == "level" else SOLVERS:
                 other = apart(general, problem, vehicles, v2g, solver, own.schedule, seconds)
                 if other and other.seconds < seconds and math.isfinite(other.objective):
                     seconds, words, theirs = other.seconds, f"{other.seconds:.3g} ({solver})", f"{other.objective:,.2f}"
-            ratio = f"{'over ' * (seconds == limit_s)}{seconds / own.seconds:,.0f}"
+            ratio = f"{'over ' * (theirs == '–')}{seconds / own.seconds:,.0f}"
             cells = f"{own.seconds:.2g}", f"{own.memory_gb:.2f}", words, ratio, f"{own.objective:,.2f}", theirs
             print("|", " | ".join([problem, "yes" if v2g else "no", *cells]), "|", flush=True)
 
@@ -110,7 +111,7 @@ def compare_vehicles(cases: int, limit_s: float) -> None:
     rows = []
     for scenario in map(one_vehicle, range(cases)):
         own, uncontrolled = variance(scenario, "min-variance"), variance(scenario, "uncontrolled")
-        own_s = min(timed(min_variance, scenario)[0] for _ in range(20))
+        own_s = min(timed(plan, scenario, "min-variance")[0] for _ in range(20))
         scip_s, (best, bound) = timed(scip_variance, scenario, limit_s)
         rows.append((own_s, scip_s, 100 * (own - best) / (uncontrolled - min(own, best)), best - bound < 1e-6))
     own_s, scip_s, lost_pct, proven = np.transpose(rows)
@@ -123,7 +124,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["vehicle", "fleet", "growth"])
     parser.add_argument("--vehicles", type=int, default=10_000)
-    parser.add_argument("--seconds", type=float, default=120.0, help="the most for a general solver on one problem")
+    parser.add_argument("--seconds", type=float, default=40.0, help="after which a general solver is stopped")
     parser.add_argument("--cases", type=int, default=20, help="single vehicles to give to SCIP")
     options = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

@@ -62,7 +62,7 @@ class Sessions:
         self._require(self.rating_kva >= self.max_kw, "rating_kva must be max_kw or more")
         self._require((self.efficiency > 0) & (self.efficiency <= 1), "the efficiency must be above 0 and at most 1")
 
-    def _require(self, met: Bools, rule: str) -> None:
+    def _require(self, met: Bools | np.bool_, rule: str) -> None:
         if not met.all():
             raise InputError(f"Session {listing(self.id[~met])}: {rule}.")
 

@@ -87,7 +87,8 @@ class _View:
         base: Floats | None = None,
     ) -> Plot:
         """`low` says that low values are the bad ones. `base` is the same quantity without vehicles."""
-        lines = [] if base is None else [(base, {"label": "no vehicles", "color": GREY, "linewidth": 1.0})]
+        faint: dict[str, Any] = {"label": "no vehicles", "color": GREY, "linewidth": 1.0}
+        lines = [] if base is None else [(base, faint)]
         lines += [(values, self.style(name)) for name, values in series.items()]
         with Plot(caption, rows=2 if self.long else 1) as plot:
             span = self.close_up(next(iter(series.values())), low)
@@ -183,7 +184,7 @@ def _by_station(view: _View, caption: str) -> Plot:
     with Plot(caption) as plot:
         axes = plot.axes[0]
         for name, grid in view.grids.items():
-            marker = {"marker": "x" if "+" in name else "o", "markersize": 4.5, "linestyle": "none"}
+            marker: dict[str, Any] = {"marker": "x" if "+" in name else "o", "markersize": 4.5, "linestyle": "none"}
             axes.plot(np.fmin.reduce(grid.station_v_pu), **view.style(name) | marker)
         ticks = range(0, len(names), -(-len(names) // 40))
         axes.set_xticks(ticks, [names[tick][:16] for tick in ticks], rotation=90)

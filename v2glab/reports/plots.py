@@ -82,7 +82,7 @@ class Plot:
                 self._finish()
 
     def _finish(self) -> None:
-        entries = {}
+        entries: dict[str, Any] = {}
         for axes in self.axes:
             _spell_out_log_ticks(axes)
             if axes.get_legend() is None:
@@ -90,7 +90,7 @@ class Plot:
                 entries.update(zip(labels, handles, strict=True))
         if entries:
             columns = max(1, min(len(entries), 104 // (max(map(len, entries)) + 7)))
-            self.figure.legend(entries.values(), entries, loc="outside upper left", ncols=columns)
+            self.figure.legend(list(entries.values()), list(entries), loc="outside upper left", ncols=columns)
         text = io.StringIO()
         self.figure.savefig(text, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         self.svg = text.getvalue()

@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -42,6 +42,8 @@ HORIZON_OPTIONS = ("horizon_h", "replan_min")
 CHARGE_ONLY = "-v1g"
 """After any strategy's name, this forbids discharge, so that one study can set V2G beside its absence."""
 
+_resolve = cache(resolve_name)
+
 
 def register_strategy(name: str, strategy: Planner) -> None:
     """Let studies in this process name a function from a Scenario to a Schedule."""
@@ -66,7 +68,7 @@ def split_name(name: str) -> list[str]:
 def plan(scenario: Scenario, name: str, **options: Any) -> Schedule:
     """Run a strategy and its stages by name. Each option goes to those of them that take it."""
     planners = _planners(name)
-    known = [option for planner in planners for option in _option_names(planner)]
+    known = [option for planner in planners for option in _option_names(planner)] if options else []
     for option in options.keys() - {*known, *HORIZON_OPTIONS}:
         hint = suggestion(option, known) if known else "It takes none."
         raise InputError(f"'{option}' is not an option of {name}. {hint}")
@@ -87,7 +89,7 @@ class Plans(dict[str, Schedule]):
         elif rolls and parts[1:] in ([], ["curtail"]):
             self[name] = self._bound(roll)(self.scenario, self._bound(planners[0]), curtailed=len(parts) > 1)
         elif set(parts[-2:]) == {"volt-var", "volt-watt"}:
-            self[name] = self._bound(resolve_name(BOTH_CURVES))(self.scenario, self["+".join(parts[:-2])])
+            self[name] = self._bound(_resolve(BOTH_CURVES))(self.scenario, self["+".join(parts[:-2])])
         else:
             before = [self["+".join(parts[:-1])]] if parts[1:] else []
             self[name] = self._bound(planners[-1])(self.scenario, *before)
@@ -107,7 +109,7 @@ class Plans(dict[str, Schedule]):
 def _planners(name: str) -> list[Planner]:
     strategy, *stages = split_name(name)
     entries = [STRATEGIES[strategy.removesuffix(CHARGE_ONLY)], *(STAGES[stage] for stage in stages)]
-    return [resolve_name(entry) if isinstance(entry, str) else entry for entry in entries]
+    return [_resolve(entry) if isinstance(entry, str) else entry for entry in entries]
 
 
 def _option_names(planner: Planner) -> list[str]:
