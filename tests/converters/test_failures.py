@@ -49,7 +49,11 @@ UNDAMPED = {"filter_capacitance_uf": 1500, "filter_damping_ohm": 0, "grid_side_i
             [replace(REGULATING, voltage_v=450)],
             "out of reach.*needs a modulation index.*Raise converter.dc_link_v to",
         ),
-        (DQ, [Period("greedy", 0.2, p_kw=50_000)], "no steady state draws 50,000 kW"),
+        (DQ, [Period("greedy", 0.2, p_kw=500_000)], "no steady state draws 500,000 kW"),
+        (changed(STATION, grid={"resistance_ohm": 0.03}), [CHARGING], "kW at 388 V from 378 V.*grid.resistance_ohm"),
+        (changed(STATION, grid={"voltage_v": 11_000}), [REGULATING], "a voltage_v nearer 11000 V"),
+        (changed(STATION, converter={"dc_link_v": 650}), [REGULATING], 'to 709 V, set converter.pwm = "min-max"'),
+        (changed(STATION, converter={"dc_link_v": 500}), [REGULATING], "to 709 V, or ask for less"),
         (changed(STATION, battery={"soc": 1}), [CHARGING], "battery was full at"),
         (changed(STATION, battery={"soc": 0}), [replace(CHARGING, battery_a=-10)], "battery was empty at"),
         (changed(DQ, battery={"resistance_ohm": 60, "count": 1}), [CHARGING], "end of the buck-boost's range"),
@@ -64,6 +68,30 @@ def test_a_period_cut_short_says_that_it_has_not_settled():
     run = last(STATION, replace(REGULATING, duration_s=0.06))
     assert run.measures.settling_s is None
     assert "ends before it has settled: the voltage is" in run.warnings[0]
+
+
+@pytest.mark.parametrize("duration_s", [0.1, 0.15, 0.2, 0.3])
+def test_an_open_loop_is_right_or_tells_of_the_offset_left_from_its_start(duration_s):
+    run = last(BRIDGE, replace(STEADY, duration_s=duration_s))
+    right = (run.measures.p_kw, run.measures.thd_pct) == pytest.approx((83.06, 2.085), rel=1e-3)
+    assert right == (not run.warnings)
+    assert right or "A of DC in its current" in run.warnings[0]
+
+
+def test_a_battery_just_under_the_link_is_not_at_a_limit():
+    assert not any(run.warnings for run in simulate(changed(DQ, battery={"voltage_v": 790}), FOUR_PERIODS).periods)
+
+
+@pytest.mark.parametrize(
+    ("charger", "period"),
+    [
+        (DQ, Period("only ripple", 0.3, p_kw=0)),
+        (changed(BRIDGE, converter={"filter_resistance_ohm": 1}), STEADY),
+        (changed(DQ, battery={"inductance_h": 1e-5}), CHARGING),
+    ],
+)
+def test_energy_balances_where_the_ripple_rules_or_bends(charger, period):
+    assert last(charger, period).measures.energy_error_pct < 0.1
 
 
 def test_a_slow_ramp_is_not_mistaken_for_an_oscillation():

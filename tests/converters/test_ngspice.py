@@ -1,12 +1,13 @@
-"""The three circuits in circuits/, run afresh in ngspice."""
+"""The circuits in circuits/, run afresh in ngspice."""
 
+import math
 import re
 from dataclasses import replace
 
 import pytest
 
 from tests.converters.cases import BRIDGE, CIRCUITS, HAND_TUNED, MODELS, STATION, STEADY, changed, last, ngspice
-from v2glab.converters import Battery, Period, simulate
+from v2glab.converters import Battery, Charger, Control, Converter, Grid, Period, simulate
 from v2glab.converters.spectra import mean, spectrum
 
 WITHIN = 5e-3
@@ -35,6 +36,18 @@ def test_the_buck_boost_agrees_in_and_out_of_continuous_conduction(tmp_path):
         switched, averaged = (last(changed(charger, converter={"model": model}), period).measures for model in MODELS)
         assert [switched.battery_a, averaged.battery_a] == pytest.approx([theirs[f"{name}_mean"]] * 2, rel=WITHIN)
         assert switched.battery_ripple_a == pytest.approx(theirs[f"{name}_{swing}"], rel=WITHIN)
+
+
+def test_one_phase_with_dead_time_and_an_lcl_filter_agrees(tmp_path):
+    theirs = ngspice((CIRCUITS / "dead_time_lcl.cir").read_text(), tmp_path)
+    lcl = {"filter_capacitance_uf": 8, "filter_damping_ohm": 2, "grid_side_inductance_h": 0.3e-3}
+    gating = {"switching_hz": 8000, "sampling": "natural", "dead_time_s": 2e-6}
+    converter = Converter(1.5e-3, 400, math.inf, "single-phase", filter_resistance_ohm=0.4, **lcl, **gating)
+    charger = Charger(Grid(230, 50, 0.1, 0.3e-3), converter, Control("open-loop"))
+    for model in MODELS:
+        got = last(changed(charger, converter={"model": model}), Period("", 0.2, modulation=0.88, angle_deg=6)).measures
+        assert (got.current_a, 1e3 * got.p_kw) == pytest.approx((theirs["i1_rms"], theirs["p_w"]), rel=WITHIN)
+        assert got.thd_pct == pytest.approx(theirs["thd_pct"], rel=2 * WITHIN)
 
 
 ONE_VEHICLE = changed(STATION, battery={"count": 1, "gating": "synchronous", "ramp_a_per_s": 1e5}, control=HAND_TUNED)

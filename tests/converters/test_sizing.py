@@ -103,3 +103,29 @@ def test_unsolved_steps_are_left_out_and_counted():
     assert "1 of 3 steps" in design.notes[0]
     with pytest.raises(InputError, match="cannot be sized"):
         design_station(1, 1, math.nan, frequency_hz=50)
+
+
+def test_on_a_weak_feeder_the_least_capacitor_that_holds_is_found():
+    point = {"p_kw": 30, "q_kvar": 0, "voltage_v": 360, "impedance_ohm": 0.9 + 0.3j}
+    design = design_for(point)
+    by_rules = confirm_station(design, **point)
+    assert not by_rules.holds
+    assert f"It holds with {by_rules.holding_uf:,.0f} µF" in by_rules.reason
+    assert confirm_station(design, **point, capacitor_uf=by_rules.holding_uf).holds
+    assert not confirm_station(design, **point, capacitor_uf=0.985 * by_rules.holding_uf).holds
+
+
+def test_no_capacitor_mends_an_unstable_loop():
+    design = design_for(TOWNSHIP, assumptions=SizingAssumptions(link_bandwidth_hz=300))
+    assert confirm_station(design, **TOWNSHIP).holding_uf is None
+
+
+def test_the_worst_step_strains_the_capacitor_most_even_with_less_current():
+    p_kw, q_kvar = [0, 500], [-520, 0]
+    design = design_station(p_kw, q_kvar, 388, frequency_hz=50, assumptions=SizingAssumptions(step_pct=10))
+    stiff = {"voltage_v": 388, "impedance_ohm": 0j}
+    rms_a = [
+        measured(confirm_station(design, p_kw=p, q_kvar=q, **stiff))["capacitor_rms_a"]
+        for p, q in zip(p_kw, q_kvar, strict=True)
+    ]
+    assert design.worst_step == np.argmax(rms_a) == 1

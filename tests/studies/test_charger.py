@@ -70,6 +70,19 @@ def test_only_the_sag_holds_the_fast_charger_back():
         name != "sag" for name in figures(result, "name")
     ]
     assert [warning.split(" ends")[0] for warning in result.warnings] == ["Period 'sag'"]
+    assert f"the current peaks at {figures(result, 'peak_current_a')[2]:.0f} A" in result.answer[3]
+
+
+def test_a_current_that_is_all_ripple_is_told_in_amperes():
+    result = v2glab.run("charger", {"periods.regulating.voltage_v": 378})
+    assert "A of ripple and harmonics" in result.answer[2]
+    loaded = result.summary["periods"][2]
+    assert loaded["distortion_a"] == pytest.approx(loaded["current_a"] * loaded["thd_pct"] / 100, rel=1e-3)
+
+
+def test_a_battery_held_at_its_highest_voltage_is_told():
+    answer = v2glab.run("charger", {"battery.max_voltage_v": 331}).answer
+    assert ["battery.max_voltage_v" in sentence for sentence in answer[2:]] == [False, True, False]
 
 
 @pytest.mark.parametrize(
@@ -85,6 +98,7 @@ def test_only_the_sag_holds_the_fast_charger_back():
         ("battery.voltage_v", 900, "above the battery's 900 V"),
         ("battery.curve", [[0, 300], [1, 400]], "either this or battery.curve"),
         ("control.current_limit_a", 100, "belongs to the dq scheme"),
+        ("control.feed_forward", False, "belongs to the dq scheme"),
         ("periods.3.p_kw", 5, r"periods\[3\].battery_a: cannot be set together with p_kw"),
         ("periods", [], "at least 1"),
     ],
@@ -114,6 +128,12 @@ def test_a_capacitor_that_is_too_small_is_a_finding(link_uf):
     assert not result.summary["holds"]
     assert "does not hold" in result.warnings[0]
     assert "does not hold" in result.report()
+
+
+def test_the_answer_opens_with_the_capacitor_that_holds():
+    result = v2glab.run("capacitor", {"sizing.margin_pct": 0})
+    assert result.summary["holding_uf"] > result.summary["capacitor_uf"]
+    assert f"needs {result.summary['holding_uf']:,.0f} µF" in result.answer[0]
 
 
 def test_operating_points_must_match_in_number():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from v2glab.controllers.settings import Control
 from v2glab.converters.circuit import Charger, Period
 from v2glab.converters.plant import open_circuit_v
 from v2glab.errors import InputError
@@ -16,7 +17,7 @@ SET_POINTS = {
 }
 CONTROL_KEYS = {
     "voltage-angle": ("angle_kp", "angle_ki", "magnitude_kp", "magnitude_ki", "damping_ohm"),
-    "dq": ("current_bandwidth_hz", "current_limit_a"),
+    "dq": ("current_bandwidth_hz", "current_limit_a", "feed_forward"),
 }
 RIVALS = [("voltage_v", "q_kvar"), ("p_kw", "battery_a"), ("p_kw", "battery_duty"), ("battery_a", "battery_duty")]
 
@@ -56,7 +57,7 @@ def _control_faults(charger: Charger) -> Iterator[str]:
     control = charger.control
     for scheme, keys in CONTROL_KEYS.items():
         for key in keys:
-            if scheme != control.scheme and getattr(control, key) is not None:
+            if scheme != control.scheme and getattr(control, key) != getattr(Control, key):
                 yield f"control.{key}: belongs to the {scheme} scheme, not to {control.scheme}. Remove it."
     if control.scheme == "voltage-angle" and math.isinf(charger.converter.dc_link_uf):
         yield "converter.dc_link_uf: the voltage-angle scheme steers by the link's voltage. Give a finite capacitor."

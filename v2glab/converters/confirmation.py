@@ -1,8 +1,9 @@
 """Whether a station's capacitor holds in the switched model."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from v2glab.controllers.settings import Control
@@ -18,6 +19,8 @@ OVERLOAD = 1.5
 """The current limit over the rated current: room for the link's loop to overshoot."""
 POWER_TOLERANCE = 0.01
 """How near P and Q must come, as a share of the rating."""
+SEARCH_REACH, SEARCH_TOLERANCE = 16, 0.01
+"""Up to how many times the design's a capacitor that holds is looked for, and how closely the least is found."""
 
 
 class Check(NamedTuple):
@@ -49,6 +52,8 @@ class Confirmation:
     reason: str
     checks: Sequence[Check] = ()
     simulation: Simulation | None = None
+    holding_uf: float | None = None
+    """The capacitor that was tried if it holds, or else the least larger one that does. None if none was found."""
 
     @property
     def waveforms(self) -> Waveforms | None:
@@ -68,18 +73,43 @@ def confirm_station(
     """Run the switched model under dq control through the design's power step, and then at an operating point.
 
     The source behind `impedance_ohm` is set so that the terminals read `voltage_v` at that point. The vehicles are
-    one smooth DC load. `capacitor_uf` tries another capacitor than the design's. A failure is reported, never raised.
+    one smooth DC load. `capacitor_uf` tries another capacitor than the design's. A failure is reported, never raised,
+    with the least larger capacitor that does hold: the rules know nothing of the grid, and a weak one deepens the dip.
     """
     if not design.rating_kva:
-        return Confirmation(True, "The station is idle throughout, so it needs no capacitor.")
+        return Confirmation(True, "The station is idle throughout, so it needs no capacitor.", holding_uf=0.0)
     capacitor_uf = design.capacitor_uf if capacitor_uf is None else capacitor_uf
-    subject = (
-        f"In the switched model at {p_kw:z,.1f} kW, {q_kvar:z,.1f} kvar and {voltage_v:,.0f} V, {capacitor_uf:,.0f} µF"
-    )
+    where = f"In the switched model at {p_kw:z,.1f} kW, {q_kvar:z,.1f} kvar and {voltage_v:,.0f} V,"
+    untried = f"{where} {capacitor_uf:,.0f} µF could not be tried"
     if not (math.isfinite(p_kw + q_kvar + abs(impedance_ohm)) and voltage_v > 0 and capacitor_uf > 0):
-        return Confirmation(
-            False, f"{subject} could not be tried, for want of a solved operating point and a capacitor."
-        )
+        return Confirmation(False, f"{untried}, for want of a solved operating point and a capacitor.")
+    trial = partial(_trial, design, p_kw, q_kvar, voltage_v, impedance_ohm)
+    try:
+        tried = trial(capacitor_uf)
+    except InputError as refusal:
+        return Confirmation(False, f"{untried}. {refusal}")
+    if tried.holds:
+        return replace(tried, reason=f"{where} {tried.reason}", holding_uf=capacitor_uf)
+    most_uf = math.ceil(SEARCH_REACH * max(capacitor_uf, design.capacitor_uf))
+    holding_uf = _least_holding_uf(trial, capacitor_uf, most_uf)
+    mend = f"It holds with {holding_uf:,.0f} µF." if holding_uf else f"It does not hold with {most_uf:,} µF either."
+    return replace(tried, reason=f"{where} {tried.reason} {mend}", holding_uf=holding_uf)
+
+
+def _least_holding_uf(trial: Callable[[float], Confirmation], failing_uf: float, most_uf: int) -> float | None:
+    """Bisection, in whole microfarads so that the figure shown is one that was tried."""
+    if not trial(most_uf).holds:
+        return None
+    while most_uf > (1 + SEARCH_TOLERANCE) * failing_uf + 2:
+        middle_uf = math.ceil(math.sqrt(failing_uf * most_uf))
+        failing_uf, most_uf = (failing_uf, middle_uf) if trial(middle_uf).holds else (middle_uf, most_uf)
+    return float(most_uf)
+
+
+def _trial(
+    design: StationDesign, p_kw: float, q_kvar: float, voltage_v: float, impedance_ohm: complex, capacitor_uf: float
+) -> Confirmation:
+    subject = f"{capacitor_uf:,.0f} µF"
     terminal_v, impedance = voltage_v / design.turns_ratio, impedance_ohm / design.turns_ratio**2
     impedance = complex(max(impedance.real, 0.0), max(impedance.imag, 0.0))
     source_v = abs(terminal_v + impedance * 1e3 * complex(p_kw, -q_kvar) / terminal_v)
@@ -87,8 +117,6 @@ def confirm_station(
         simulation = simulate(_charger(design, source_v, impedance, capacitor_uf), _periods(design, p_kw, q_kvar))
     except Breakdown as failure:
         return Confirmation(False, f"{subject} does not hold. {failure.finding}")
-    except InputError as refusal:
-        return Confirmation(False, f"{subject} could not be tried. {refusal}")
     _, step, point = simulation.periods
     assumed, measures = design.assumptions, point.measures
     checks = [

@@ -9,6 +9,7 @@ import numpy as np
 from v2glab.controllers.loops import Loop
 from v2glab.controllers.settings import PlantModel
 from v2glab.controllers.small_signal import OperatingPoint
+from v2glab.controllers.spwm import linear_limit
 from v2glab.controllers.tuning import Tuning
 from v2glab.converters.circuit import Charger, Period
 from v2glab.converters.closed_forms import phasor_q_kvar, phasor_voltage_v
@@ -19,6 +20,10 @@ from v2glab.errors import SimulationError
 
 QUIET, SWINGING = 1e-3, 0.05
 """Changes of the current from one cycle to the next, as shares of it: too small to matter, and too large to last."""
+MOST_OFFSET = 3e-3
+"""The DC part of the current, as a share of its peak, beyond which its decay shows in P and THD."""
+FAR_OUT = 1.5
+"""How many times the limit of modulation a set point must need for the link not to be blamed."""
 
 
 class Breakdown(SimulationError):
@@ -61,16 +66,21 @@ class Inquest:
             return point
         if period.may_saturate:
             return OperatingPoint(plant.voltage_v, 0j)
+        nearer = "less power" + ("" if period.voltage_v is None else f", or a voltage_v nearer {source_v:g} V")
         if math.isnan(modulation):
+            beside = f"with {_number(q_kvar)} kvar" if period.voltage_v is None else f"at {period.voltage_v:g} V"
             raise Breakdown(
-                f"A set point is out of reach {self.when}: no steady state draws {p_kw:,.5g} kW from {source_v:g} V "
-                "through this grid's impedance as asked.",
-                "Ask for less power, or a voltage nearer the grid's.",
+                f"A set point is out of reach {self.when}: no steady state draws {_number(p_kw)} kW {beside} from "
+                f"{source_v:g} V through this grid's impedance.",
+                f"Ask for {nearer}, or lower grid.resistance_ohm or grid.inductance_h.",
             )
+        far_out = modulation > FAR_OUT * plant.modulation(source_v, 0j) and modulation > FAR_OUT * plant.max_modulation
         raise Breakdown(
-            f"A set point is out of reach {self.when}: {voltage_v:.4g} V at {p_kw:,.5g} kW and {q_kvar:,.5g} kvar "
-            f"needs a modulation index of {modulation:.3g}, and the limit is {plant.max_modulation:.3g}.",
-            self._modulation_mend(modulation),
+            f"A set point is out of reach {self.when}: {voltage_v:.4g} V at {_number(p_kw)} kW and {_number(q_kvar)} "
+            f"kvar needs a modulation index of {modulation:.3g}, and the limit is {plant.max_modulation:.3g}.",
+            f"Ask for {nearer}, or lower converter.filter_inductance_h."
+            if far_out
+            else self._modulation_mend(modulation),
         )
 
     def _p_kw(self) -> float:
@@ -86,7 +96,8 @@ class Inquest:
 
     def _modulation_mend(self, modulation: float | None = None) -> str:
         needed = f" to {1.02 * self.plant.link_v * modulation / self.plant.max_modulation:,.0f} V" if modulation else ""
-        injection = not self.plant.single_phase and self.charger.converter.pwm != "min-max"
+        injection = self.charger.converter.pwm != "min-max" and not self.plant.single_phase
+        injection &= (modulation or 0) < linear_limit(min_max=True)
         return (
             f"Raise converter.dc_link_v{needed}, "
             + ('set converter.pwm = "min-max", ' if injection else "")
@@ -136,7 +147,17 @@ class Inquest:
             return [f"{name} ends at {limit[0]}" + (f": {missed}." if missed else ".")]
         if missed or measures.settling_s is None:
             return [f"{name} ends before it has settled{': ' if missed else ''}{missed}. Lengthen its duration_s."]
+        if measures.offset_a > MOST_OFFSET * max(math.sqrt(2) * measures.current_a, small_current_a(self.plant)):
+            return [f"{name} ends with {measures.offset_a:,.3g} A of DC in its current. {self._offset_mend()}"]
         return []
+
+    def _offset_mend(self) -> str:
+        if not self.plant.total_ohm:
+            return "Nothing makes it die away: set converter.filter_resistance_ohm."
+        return (
+            f"While that dies away, with an L/R of {self.plant.total_h / self.plant.total_ohm:.2g} s, it shifts P and "
+            "THD. Lengthen its duration_s."
+        )
 
     def _misses(self, measures: Measures, last: np.ndarray) -> list[str]:
         period, plant = self.period, self.plant
@@ -159,7 +180,7 @@ class Inquest:
             ),
         ]
         return [
-            f"{name} is {got:,.5g} {unit} for a set point of {wanted:,g}"
+            f"{name} is {_number(got)} {unit} for a set point of {wanted:,g}"
             for name, unit, wanted, got, tolerance in asked
             if wanted is not None and abs(got - wanted) > tolerance
         ]
@@ -171,7 +192,7 @@ class Inquest:
         if last["current_limited"].any():
             limit = f"the current limit of {self.charger.control.current_limit_a:g} A"
             return limit, "Raise control.current_limit_a, or ask for less."
-        if measures.battery_v is not None and not 0.02 < measures.battery_v / measures.dc_link_v < 0.98:
+        if measures.battery_v is not None and not 2e-3 < measures.battery_v / measures.dc_link_v < 0.998:
             limit = f"the end of the buck-boost's range, with {measures.battery_v:.4g} V at the battery"
             return limit, "Ask for less current, or lower battery.resistance_ohm."
         return None
@@ -214,6 +235,11 @@ class Inquest:
     def _blame(self, loops: Sequence[Loop]) -> None:
         if cause := _unstable_loop(loops, self.plant):
             raise Breakdown(f"The charger oscillates {self.when}: {cause[0]}.", cause[1])
+
+
+def _number(value: float) -> str:
+    """Five digits, and never a power of ten for a large value."""
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"
 
 
 def _unstable_loop(loops: Sequence[Loop], plant: PlantModel) -> tuple[str, str] | None:

@@ -152,10 +152,11 @@ def switch_battery(legs: Record, circuit: Record, x: State, time_s: float) -> tu
 
 
 @kernel
-def extinction_s(legs: Record, circuit: Record, x: State) -> float:
-    """How long the buck-boost's diode goes on conducting."""
+def extinction_s(legs: Record, circuit: Record, x: State, step_s: float) -> float:
+    """How long the buck-boost's diode goes on conducting, or infinity if it outlasts the step."""
     rate = (legs.dc.level * x.link_v - battery_v(circuit, 0.5 * x.battery_a)) * circuit.battery.per_h
-    return -x.battery_a / rate if rate * x.battery_a < 0 else math.inf
+    dies = x.battery_a != 0 and x.battery_a * (x.battery_a + rate * step_s) <= 0
+    return -x.battery_a / rate if dies else math.inf
 
 
 @kernel

@@ -25,6 +25,10 @@ class Measures:
     q_kvar: float
     thd_pct: float
     """Of the current, with all orders and all phases counted."""
+    distortion_a: float
+    """The rms current that `thd_pct` counts, which still means something where there is hardly any fundamental."""
+    offset_a: float
+    """The current's DC part. Of three phases, the length of its space vector."""
     dc_link_v: float
     battery_a: float
     dc_link_ripple_v: float
@@ -50,36 +54,51 @@ class Measures:
     """None if the period ends first."""
 
 
+class _Signals(dict[str, Floats]):
+    """A window's signals by name, each gathered from its rows when first needed. A space vector has a row an axis."""
+
+    def __init__(self, window: np.ndarray) -> None:
+        self.window = window
+
+    def __missing__(self, name: str) -> Floats:
+        signal = self.window[name]
+        return self.setdefault(name, np.array([signal.real, signal.imag] if np.iscomplexobj(signal) else signal))
+
+
 def measure(
     window: np.ndarray, trace: np.ndarray, charger: Charger, plant: PlantModel, frequency_hz: float
 ) -> Measures:
     """`window` holds the edges of a whole number of cycles at `frequency_hz`."""
-    time_s = np.ascontiguousarray(window["time_s"])
-    axes = np.array([part for name in ("voltage", "current") for part in (window[name].real, window[name].imag)])
-    voltage, current = phasor(time_s, axes, frequency_hz).reshape(2, 2)
+    signals = _Signals(window)
+    time_s = signals["time_s"]
+    voltage, current = phasor(time_s, np.vstack([signals["voltage"], signals["current"]]), frequency_hz).reshape(2, 2)
     per_axis = 1.0 if plant.single_phase else 1.5
     positive = np.array([1, 0] if plant.single_phase else [0.5, 0.5j])
     fundamental = np.sum(np.abs(current) ** 2)
-    rest = sum(variance(time_s, axis) for axis in axes[2:]) - fundamental
-    flows = _Flows.of(time_s, window, plant, charger.battery.count if charger.battery else 0)
+    square = sum(variance(time_s, axis) for axis in signals["current"])
+    rest = max(square - fundamental, 0.0)
+    apparent_va = per_axis * math.sqrt(square * np.sum(np.abs(voltage) ** 2))
+    flows = _Flows.of(signals, plant, charger.battery.count if charger.battery else 0)
     return Measures(
         voltage_v=abs(positive @ voltage) * math.sqrt(2) / plant.peak_per_rms,
         current_a=abs(positive @ current),
         p_kw=1e-3 * flows.drawn_w,
         q_kvar=1e-3 * per_axis * np.sum(voltage * current.conj()).imag,
-        thd_pct=100 * math.sqrt(max(rest, 0.0) / fundamental) if fundamental else 0.0,
-        dc_link_v=mean(time_s, window["link_v"]),
-        battery_a=mean(time_s, window["battery_a"]),
-        dc_link_ripple_v=np.ptp(window["link_v"]),
-        battery_ripple_a=np.ptp(window["battery_a"]),
-        capacitor_rms_a=math.sqrt(variance(time_s, window["capacitor_a"])),
-        battery_v=mean(time_s, window["battery_v"]) if charger.battery else None,
+        thd_pct=100 * math.sqrt(rest / fundamental) if fundamental else 0.0,
+        distortion_a=math.sqrt(rest if plant.single_phase else rest / 2),
+        offset_a=math.hypot(*(mean(time_s, axis) for axis in signals["current"])),
+        dc_link_v=mean(time_s, signals["link_v"]),
+        battery_a=mean(time_s, signals["battery_a"]),
+        dc_link_ripple_v=np.ptp(signals["link_v"]),
+        battery_ripple_a=np.ptp(signals["battery_a"]),
+        capacitor_rms_a=math.sqrt(variance(time_s, signals["capacitor_a"])),
+        battery_v=mean(time_s, signals["battery_v"]) if charger.battery else None,
         soc=trace["soc"][-1] if charger.battery else None,
         modulation=final(trace, frequency_hz)["modulation"].mean(),
         loss_kw=1e-3 * (flows.filter_w + flows.device_w),
         device_loss_kw=1e-3 * flows.device_w,
         efficiency_pct=flows.efficiency_pct(),
-        energy_error_pct=flows.error_pct(1e-2 * plant.power_scale * 2 * abs(voltage[0] * current[0])),
+        energy_error_pct=flows.error_pct(0.1 * apparent_va),
         dc_link_min_v=trace["link_low_v"].min(),
         dc_link_max_v=trace["link_high_v"].max(),
         peak_current_a=trace["peak_a"].max(),
@@ -117,43 +136,40 @@ class _Flows:
     largest_w: float
 
     @classmethod
-    def of(cls, time_s: Floats, window: np.ndarray, plant: PlantModel, vehicles: int) -> "_Flows":
-        per_axis = 1.0 if plant.single_phase else 1.5
+    def of(cls, signals: _Signals, plant: PlantModel, vehicles: int) -> "_Flows":
+        time_s, per_axis = signals["time_s"], 1.0 if plant.single_phase else 1.5
 
-        def dot(first: np.ndarray, second: np.ndarray) -> float:
-            return per_axis * (
-                mean_product(time_s, first.real, second.real) + mean_product(time_s, first.imag, second.imag)
-            )
+        def dot(first: Floats, second: Floats) -> float:
+            return per_axis * sum(mean_product(time_s, *axis) for axis in zip(first, second, strict=True))
 
-        outer, inner = window["current"], window["bridge_current"]
-        resistors = [
-            (plant.bridge_side_ohm, inner),
-            (plant.grid_side_ohm, outer),
-            (plant.filter_damping_ohm, outer - inner),
+        def gained_j(size: float, name: str) -> float:
+            return 0.5 * size * np.sum(signals[name][..., -1] ** 2 - signals[name][..., 0] ** 2)
+
+        outer, inner = signals["current"], signals["bridge_current"]
+        resistors = [(plant.bridge_side_ohm, inner), (plant.grid_side_ohm, outer)]
+        stores = [
+            (per_axis * plant.grid_side_h, "current"),
+            (per_axis * plant.bridge_side_h, "bridge_current"),
+            (vehicles * (plant.battery_h or 0.0), "battery_a"),
         ]
-        ends = window[[0, -1]]
-        filter_stores = [
-            (plant.grid_side_h, "current"),
-            (plant.bridge_side_h, "bridge_current"),
-            (plant.filter_f, "capacitor_voltage"),
-        ]
-        doubled_j = per_axis * sum(size * np.abs(ends[name]) ** 2 for size, name in filter_stores)
-        doubled_j += vehicles * (plant.battery_h or 0.0) * ends["battery_a"] ** 2
         sinks = [
-            vehicles * mean_product(time_s, window["battery_v"], window["battery_a"]),
-            mean(time_s, window["load_w"]),
+            vehicles * mean_product(time_s, signals["battery_v"], signals["battery_a"]),
+            mean(time_s, signals["load_w"]),
         ]
+        if plant.filter_f:
+            resistors.append((plant.filter_damping_ohm, outer - inner))
+            stores.append((per_axis * plant.filter_f, "capacitor_voltage"))
         if math.isinf(plant.link_f):
-            sinks.append(mean_product(time_s, window["link_v"], window["capacitor_a"]))
+            sinks.append(mean_product(time_s, signals["link_v"], signals["capacitor_a"]))
         else:
-            doubled_j += plant.link_f * ends["link_v"] ** 2
-        drawn_w = dot(window["voltage"], outer)
+            stores.append((plant.link_f, "link_v"))
+        drawn_w = dot(signals["voltage"], outer)
         return cls(
             drawn_w=drawn_w,
             filter_w=sum(ohm * dot(current, current) for ohm, current in resistors if ohm),
-            device_w=mean(time_s, window["device_w"]),
+            device_w=mean(time_s, signals["device_w"]),
             delivered_w=sum(sinks),
-            storing_w=0.5 * (doubled_j[1] - doubled_j[0]) / (time_s[-1] - time_s[0]),
+            storing_w=sum(gained_j(size, name) for size, name in stores if size) / (time_s[-1] - time_s[0]),
             largest_w=max(map(abs, [drawn_w, *sinks])),
         )
 
@@ -166,7 +182,7 @@ class _Flows:
         )
 
     def error_pct(self, least_w: float) -> float:
-        """`least_w` stands for the largest flow where the power is nearly all reactive."""
+        """`least_w` stands for the largest flow where the current is nearly all reactive, or ripple."""
         unexplained_w = self.drawn_w - self.filter_w - self.device_w - self.delivered_w - self.storing_w
         return 100 * abs(unexplained_w) / max(self.largest_w, least_w, 1e-6)
 

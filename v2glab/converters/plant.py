@@ -180,8 +180,8 @@ def battery_v(circuit: Record, battery_a: float) -> float:
 @fused
 def capacitor_a(circuit: Record, x: State, switches: Switches) -> float:
     """The current into the link's capacitor."""
-    bridge_a = circuit.legs_per_vector * (switches.bridge * x.bridge_current.conjugate()).real
-    return bridge_a - (circuit.battery.count * switches.battery * x.battery_a + circuit.load_a + circuit.device_loss_a)
+    drawn_a = circuit.load_a + circuit.device_loss_a + circuit.battery.count * switches.battery * x.battery_a
+    return (scaled(switches.bridge, circuit.legs_per_vector) * x.bridge_current.conjugate()).real - drawn_a
 
 
 @fused
@@ -223,7 +223,23 @@ def runge_kutta(
     k4 = slope(circuit, moved(x, k3, step_s), switches, end_v)
     inner, sixth_s = moved(k2, k3, 1.0), step_s * (1 / 6)
     mean = moved(x, moved(k1, inner, 1.0), sixth_s)
-    return moved(mean, moved(k4, inner, 1.0), sixth_s), mean
+    return moved(moved(mean, inner, sixth_s), k4, sixth_s), mean
+
+
+@kernel(inline=True)
+def step(
+    circuit: Record, x: State, switches: Switches, source_v: tuple[complex, complex, complex], step_s: float
+) -> tuple[State, State]:
+    """`runge_kutta`, with a copy of its own for an L filter, from which the compiler drops the states that it lacks."""
+    if circuit.has_capacitor:
+        return runge_kutta(circuit, x, switches, source_v, step_s)
+    after, mean = runge_kutta(circuit, x, switches, source_v, step_s)
+    return without_capacitor(after), without_capacitor(mean)
+
+
+@kernel
+def without_capacitor(x: State) -> State:
+    return State(x.bridge_current, x.bridge_current, 0j, x.link_v, x.battery_a)
 
 
 @kernel

@@ -98,7 +98,7 @@ def simulate(charger: Charger, periods: Sequence[Period], *, cycles: int | None 
     ]
     points = dict.fromkeys(point for inquest in inquests if (point := inquest.operating_point()))
     tuning = tune(charger.control, plant, list(points), any(period.voltage_v is not None for period in periods))
-    bench = _Bench(charger, tuning)
+    bench = _Bench(charger, tuning, sum(plan.most_edges for plan in plans))
     carriers = sum(plan.carriers for plan in plans)
     with (
         stage("Simulating the charger", carriers) if carriers > STEPS_A_CALL else nullcontext(lambda _: None) as advance
@@ -117,6 +117,10 @@ class _Plan:
     steps: int
     recorded_steps: int
 
+    @property
+    def most_edges(self) -> int:
+        return 2 * self.recorded * (self.recorded_steps + EDGES_A_CARRIER)
+
     @classmethod
     def of(cls, charger: Charger, plant: PlantModel, period: Period, cycles: int | None) -> "_Plan":
         grid = period.disturbed(charger.grid)
@@ -127,11 +131,11 @@ class _Plan:
         carriers = max(round(period.duration_s / plant.period_s), measured)
         recorded = min(max(measured, round(period.record_s / plant.period_s)), carriers)
         order = max(grid.harmonics_pct, default=1)
-        steps = math.ceil(
-            max(fastest_rad_s(plant, charger.battery) * plant.period_s / 0.5, max(160, 16 * order) / ratio)
-        )
-        # A recorded signal is taken as straight between steps, which an LCL filter's smooth ripple is not.
-        smooth = 32 if plant.filter_f and charger.converter.model == "switched" else 1
+        fastest_rad = fastest_rad_s(plant, charger.battery) * plant.period_s
+        steps = math.ceil(max(2 * fastest_rad, max(160, 16 * order) / ratio))
+        # A recorded signal is taken as straight between steps, which ripple that a filter or a resistance bends is not.
+        bent = 32 if plant.filter_f else min(math.ceil(32 * fastest_rad), 32)
+        smooth = bent if charger.converter.model == "switched" else 1
         return cls(grid, cycles, carriers, recorded, steps, max(4 * steps, smooth, math.ceil(100 * order / ratio)))
 
 
@@ -156,7 +160,7 @@ def _refuse_oversize(plans: Sequence[_Plan], plant: PlantModel) -> None:
 class _Bench:
     """The circuit and its controller, which carry their state from one period to the next."""
 
-    def __init__(self, charger: Charger, tuning: Tuning) -> None:
+    def __init__(self, charger: Charger, tuning: Tuning, most_edges: int) -> None:
         plant = tuning.plant
         first_sample_rad = START_RAD - plant.rad_s * plant.period_s / 2
         voltage = cmath.rect(plant.voltage_v * plant.peak_per_rms, first_sample_rad)
@@ -166,6 +170,7 @@ class _Bench:
         self.controller = new_controller(charger.control, plant, tuning.gains, charging, first_sample_rad)
         self.history = np.zeros(math.ceil(1.4 * math.tau / (plant.rad_s * plant.period_s)) + 2, HISTORY)
         self.recorder = new_recorder()
+        self.spare_edges = np.empty(most_edges, EDGE)  # one block for all periods is far quicker to touch than one each
 
     def run(self, inquest: Inquest, plan: _Plan, advance: Advance) -> PeriodRun:
         period, plant, recorder = inquest.period, inquest.plant, self.recorder
@@ -174,7 +179,7 @@ class _Bench:
         recorder.time_s, recorder.edge_count, recorder.row = inquest.start_s, 0, 0
         recorder.carriers_per_row = math.ceil(plan.carriers / TRACE_ROWS)
         trace = new_trace(math.ceil(plan.carriers / recorder.carriers_per_row))
-        edges = np.empty(2 * plan.recorded * (plan.recorded_steps + EDGES_A_CARRIER), EDGE)
+        edges = self.spare_edges[: plan.most_edges]
         stretches = (plan.carriers - plan.recorded, plan.steps, edges[:0]), (plan.recorded, plan.recorded_steps, edges)
         for carriers, steps, kept in stretches:
             at_once = STEPS_A_CALL // steps
@@ -186,6 +191,7 @@ class _Bench:
                 if trip != Trip.NONE:
                     raise inquest.trip_error(trip, recorder.time_s, self.tuning)
                 advance(count)
+        self.spare_edges = self.spare_edges[recorder.edge_count :]
         edges, trace, frequency_hz = edges[: recorder.edge_count], trace_means(trace), plan.grid.frequency_hz
         measures = measure(last_seconds(edges, plan.cycles / frequency_hz), trace, self.charger, plant, frequency_hz)
         warnings = inquest.verdict(measures, trace, self.tuning)

@@ -54,9 +54,9 @@ class StationDesign:
     """The least capacitance, with its margin, by "ripple", "rms current" and "power step"."""
     capacitor_proportional_uf: float
     worst_step: int
-    """The index of the step with the most current."""
+    """The index of the step whose ripple or rms current asks for the most capacitance."""
     rated_a: float
-    """The rms current at that step, on the converter's side of any transformer."""
+    """The highest rms current, on the converter's side of any transformer."""
     filter_ohm: complex
     step_kw: float
     link_bandwidth_hz: float
@@ -105,13 +105,13 @@ def design_station(
         )
     terminal_v = bus_v / turns_ratio
     current_a = np.abs(power_va) / (terminal_v * math.sqrt(phases))
-    worst = int(current_a.argmax())
-    base_ohm = terminal_v[worst] ** 2 / abs(power_va[worst]) if current_a[worst] else 0.0
+    rated = int(current_a.argmax())
+    base_ohm = terminal_v[rated] ** 2 / abs(power_va[rated]) if current_a[rated] else 0.0
     filter_ohm = complex(assumed.filter_pct / 100 * base_ohm * complex(1 / FILTER_X_OVER_R, 1))
     bridge = terminal_v - filter_ohm * power_va.conj() / terminal_v
     full_modulation_v = np.abs(bridge) * math.sqrt(8 / 3 if phases == 3 else 2)
     needed_v = MODULATION_RESERVE * full_modulation_v.max() / linear_limit(phases == 3) / (1 - assumed.dip_pct / 100)
-    if needed_v > dc_link_v and current_a[worst]:
+    if needed_v > dc_link_v and current_a[rated]:
         raised_v = LINK_STEP_V * math.ceil(needed_v / LINK_STEP_V)
         notes.append(
             f"A link of {dc_link_v:g} V cannot reach the grid's voltage from its dip, and is raised to {raised_v:g} V."
@@ -125,9 +125,11 @@ def design_station(
         coulombs = pulsation_coulombs(1e-3 * np.abs(bridge) * current_a, frequency_hz, dc_link_v)
     step_kw = 1e-3 * float(np.abs(power_va.real).max()) * assumed.step_pct / 100
     bandwidth_hz = assumed.link_bandwidth_hz or default_link_bandwidth_hz(phases == 1, frequency_hz, switching_hz)
+    ripple_uf = 1e6 * coulombs / (dc_link_v * assumed.ripple_pct / 100)
+    rms_uf = link_rms_a(current_a, modulation, power_factor, phases) / assumed.amps_per_uf
     rules_uf = {
-        "ripple": 1e6 * coulombs.max() / (dc_link_v * assumed.ripple_pct / 100),
-        "rms current": link_rms_a(current_a, modulation, power_factor, phases).max() / assumed.amps_per_uf,
+        "ripple": ripple_uf.max(),
+        "rms current": rms_uf.max(),
         "power step": power_step_uf(step_kw, bandwidth_hz, dc_link_v, dc_link_v * (1 - assumed.dip_pct / 100)),
     }
     return StationDesign(
@@ -135,8 +137,8 @@ def design_station(
         rules_uf={rule: float(uf) * (1 + assumed.margin_pct / 100) for rule, uf in rules_uf.items()},
         capacitor_proportional_uf=1e6
         * float(np.max(np.abs(power_va.imag) / (math.tau * frequency_hz * terminal_v**2))),
-        worst_step=int(steps[worst]),
-        rated_a=float(current_a[worst]),
+        worst_step=int(steps[np.maximum(ripple_uf, rms_uf).argmax()]),
+        rated_a=float(current_a[rated]),
         filter_ohm=filter_ohm,
         step_kw=step_kw,
         link_bandwidth_hz=bandwidth_hz,

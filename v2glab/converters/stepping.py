@@ -35,9 +35,9 @@ from v2glab.converters.plant import (
     new_circuit,
     new_source,
     rest_state,
-    runge_kutta,
     scaled,
     small_turn,
+    step,
 )
 from v2glab.converters.recording import note_edge, note_trace
 from v2glab.jit import kernel
@@ -137,7 +137,7 @@ def cross_carrier(rig: Record, longest_s: float, recorder: Record, edges: np.nda
         middle_v = emf(source, phase * half_turn)
         phase *= half_turn * half_turn
         end_v = emf(source, phase)
-        after, mean = runge_kutta(circuit, x, switches, (start_v, middle_v, end_v), step_s)
+        after, mean = step(circuit, x, switches, (start_v, middle_v, end_v), step_s)
         if battery_dies:
             after = State(after.grid_current, after.bridge_current, after.capacitor_voltage, after.link_v, 0.0)
         if legs.lossy:
@@ -185,7 +185,7 @@ def set_switches(
         until_s = min(until_s, edge_s)
         if freewheeling:
             battery_conducts = x.battery_a != 0 or legs.dc.high
-            dead_s = time_s + extinction_s(legs, circuit, x)
+            dead_s = time_s + extinction_s(legs, circuit, x, until_s - time_s)
             battery_dies, until_s = dead_s <= until_s, min(until_s, max(dead_s, time_s + 1e-9 * legs.period_s))
 
     in_dead_time = legs.dead_time_s > 0 and time_s < max(legs.a.dead_until_s, legs.b.dead_until_s, legs.c.dead_until_s)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from v2glab.controllers.tuning import Tuning
+from v2glab.converters.circuit import Charger
 from v2glab.converters.simulation import PeriodRun, Simulation
 from v2glab.errors import listing
 from v2glab.reports.page import Block, Chapter, Table
@@ -41,13 +42,14 @@ DC_COLUMNS = {
 def answer(simulation: Simulation) -> list[str]:
     runs = simulation.periods
     more = [f"The report's tables give the other {len(runs) - MOST_TOLD} periods."] if len(runs) > MOST_TOLD else []
-    return [_headline(simulation), *(_sentence(run) for run in runs[:MOST_TOLD]), *more]
+    return [_headline(simulation), *(_sentence(run, simulation.charger) for run in runs[:MOST_TOLD]), *more]
 
 
 def _headline(simulation: Simulation) -> str:
     runs = simulation.periods
     if doubtful := [run.period.name for run in runs if run.warnings]:
-        verdict = f"meets a limit or has not settled in {len(doubtful)} of {len(runs)} periods ({listing(doubtful)})"
+        verdict = "meets a limit or has not settled"
+        verdict += f" in {len(doubtful)} of {len(runs)} periods ({listing(doubtful)})" if len(runs) > 1 else ""
     else:
         verdict = "settles" if simulation.charger.control.scheme == "open-loop" else "settles at its set points"
         verdict += f" in all {len(runs)} periods" if len(runs) > 1 else ""
@@ -56,18 +58,29 @@ def _headline(simulation: Simulation) -> str:
     return f"The charger {verdict}{link}."
 
 
-def _sentence(run: PeriodRun) -> str:
+def _sentence(run: PeriodRun, charger: Charger) -> str:
     got = run.measures
     digits = 1 if math.hypot(got.p_kw, got.q_kvar) >= 20 else 2
     power = f"{'draws' if got.p_kw > -0.005 else 'feeds back'} {abs(got.p_kw):,.{digits}f} kW"
     if abs(got.q_kvar) > 0.005 * abs(got.p_kw):
         power += f" and {'absorbs' if got.q_kvar > 0 else 'supplies'} {abs(got.q_kvar):,.{digits}f} kvar"
-    flow = f"the charger {power}, with {got.thd_pct:,.2f} % THD" if got.current_a else "no current flows"
+    distortion = (
+        f"{got.thd_pct:,.2f} % THD" if got.thd_pct < 100 else f"{got.distortion_a:,.3g} A of ripple and harmonics"
+    )
+    flow = f"the charger {power}, with {distortion}" if got.current_a else "no current flows"
     sentence = f"{run.period.name}: at {got.voltage_v:,.1f} V {flow}."
     if abs(got.battery_a) >= 0.005:
         sentence += f" Each battery {'takes' if got.battery_a > 0 else 'gives'} {abs(got.battery_a):,.2f} A."
+    most_v = charger.battery and charger.battery.max_voltage_v
+    if most_v and got.battery_v and got.battery_v > 0.9999 * most_v:
+        sentence += f" At {got.battery_v:,.1f} V, battery.max_voltage_v holds any charging back."
     if got.efficiency_pct and got.device_loss_kw:
         sentence += f" The efficiency is {got.efficiency_pct:.1f} %."
+    if got.current_a and (run.period.phase_jump_deg or run.period.disturbed(charger.grid) != charger.grid):
+        sentence += (
+            f" On the way the current peaks at {got.peak_current_a:,.0f} A, and the link spans "
+            f"{got.dc_link_min_v:,.0f} to {got.dc_link_max_v:,.0f} V."
+        )
     return sentence
 
 
@@ -119,9 +132,7 @@ def chapters(simulation: Simulation) -> list[Chapter]:
         *_efficiency_plot(simulation),
     ]
     active = [run for run in runs if run.measures.current_a or run.measures.battery_a] or runs
-    drawn = sorted(active, key=lambda run: (not run.period.record_s, -run.measures.current_a * run.measures.thd_pct))[
-        :MOST_DRAWN
-    ]
+    drawn = sorted(active, key=lambda run: (not run.period.record_s, -run.measures.distortion_a))[:MOST_DRAWN]
     waveforms: list[Block] = [
         waveform_plot(run, charger.converter.switching_hz) for run in runs if any(run is each for each in drawn)
     ]

@@ -108,12 +108,13 @@ class CapacitorStudy(Study):
             "binding_rule": design.binding_rule,
             "dc_link_v": design.dc_link_v,
             "holds": confirmation.holds,
+            "holding_uf": confirmation.holding_uf,
             "checks": checks,
         }
         waveforms = confirmation.waveforms
         return Outcome(
             summary=summary,
-            answer=[*report.answer(design), confirmation.reason],
+            answer=[*report.answer(design, confirmation), confirmation.reason],
             warnings=[*design.notes, *([] if confirmation.holds else [confirmation.reason])],
             assumptions=report.assumptions(design),
             files={"waveforms.csv": waveforms.table} if waveforms else {},
