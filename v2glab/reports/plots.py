@@ -14,16 +14,8 @@ from v2glab.timeline import Timeline
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-COLOURS = (
-    "#d55e00",
-    "#0072b2",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#6a3d9a",
-    "#1c2530",
-)  # after Okabe and Ito
+COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#1c2530")
+"""After Okabe and Ito."""
 GREY = "#8a94a0"
 DATES: dict[str, Any] = {  # for ticks from years to seconds apart, and for those that begin a larger unit
     "formats": ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"],
@@ -65,8 +57,8 @@ class Plot:
 
     def __enter__(self) -> Self:
         import matplotlib as mpl
-        from cycler import cycler
         from matplotlib.figure import Figure
+        from matplotlib.rcsetup import cycler
 
         with ExitStack() as stack:
             stack.enter_context(mpl.rc_context({**STYLE, "axes.prop_cycle": cycler(color=COLOURS)}))
