@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from v2glab.calendars import Days
 from v2glab.fleet.sessions import Sessions
 from v2glab.timeline import Timeline
 
@@ -36,8 +37,7 @@ def township_sessions(
         mean, deviation = table[habit].T
         return mean + deviation * np.clip(random.standard_normal(len(day)), -2.5, 2.5)
 
-    midnight_h = timeline.hours_at([timeline.times[0].normalize()])[0]
-    arrival_h = midnight_h + 24 * day + hours(ARRIVAL_H, arrive)
+    arrival_h = Days.around(timeline, before=1).elapsed_h(24 * (day + 1) + hours(ARRIVAL_H, arrive))
     departure_h = arrival_h + hours(STAY_H, stay)
     ageing = age.integers(70, 100, vehicles)[vehicle] / 100
     sessions = Sessions.of(
