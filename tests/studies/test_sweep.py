@@ -18,6 +18,7 @@ from v2glab.studies.sweep import workers
 from v2glab.studies.sweep.cargo import code_digest
 from v2glab.studies.sweep.case import Finding
 from v2glab.studies.sweep.grid import MAX_CASES, Grid
+from v2glab.studies.sweep.plots import plot_figure
 
 STUDY = """
 kind = "dispatch"
@@ -154,6 +155,12 @@ def test_the_chosen_figure_is_plotted_to_suit_the_number_of_keys(study, keys, ca
     result = v2glab.run(study, keys | {"sweep.plot": ["pea*_kw", "bill.totl"]})
     assert caption in result.report()
     assert any("no figure 'bill.totl' to plot. Did you mean 'bill.total'" in warning for warning in result.warnings)
+
+
+def test_each_row_of_panels_is_labelled_at_its_left():
+    keys = {key: [0, 1] for key in "abcd"}
+    table = pd.DataFrame({**keys, "strategy": "smooth", "peak_kw": [3.0, 4.0]})
+    assert [axes.get_ylabel() for axes in plot_figure(table, keys, "peak_kw").axes] == ["peak_kw (kW)", ""] * 2
 
 
 def test_a_sweep_that_changes_nothing_says_so(study):

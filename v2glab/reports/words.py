@@ -6,8 +6,8 @@ SYMBOLS = ("kW", "kvar", "kVA", "kWh", "kvarh", "V", "A", "Ah", "Hz", "s", "min"
 UNITS = (
     {symbol.lower(): symbol for symbol in SYMBOLS}
     | {"kw2": "kW²", "pu": "p.u.", "uf": "µF", "ohm": "Ω", "deg": "°", "c": "°C", "pct": "%"}
-    | dict.fromkeys(("share", "efficiency"), "fraction")
-    | dict.fromkeys(("cost", "npv", "rate"), "money")
+    | dict.fromkeys(("share", "efficiency", "rate"), "fraction")
+    | dict.fromkeys(("cost", "npv"), "money")
     | dict.fromkeys(("vehicles", "chargers", "houses", "steps", "violations", "overloads", "short", "count"), "count")
 )
 
@@ -17,8 +17,11 @@ def with_unit(key: str) -> str:
     words = key.rpartition(".")[2].split("_")
     if "per" in words or words in (["min"], ["soc", "min"], ["vehicles", "min"]):
         return key
-    unit = "H" if "inductance" in words else "money" if "bill." in key else UNITS.get(words[-1])
-    return f"{key} ({unit})" if unit else key
+    if "inductance" in words:
+        return f"{key} (H)"
+    if "bill." in key or words == ["rate"]:
+        return f"{key} (money)"
+    return f"{key} ({UNITS[words[-1]]})" if words[-1] in UNITS else key
 
 
 def joined(items: Iterable[str]) -> str:

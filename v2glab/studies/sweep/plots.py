@@ -33,14 +33,17 @@ def plot_figure(table: pd.DataFrame, keys: Values, figure: str) -> Plot:
     with _panels(f"{figure} against {', '.join(keys)}.{spread}{left_out}", len(keys), 2.4) as plot:
         for axes, (key, values) in zip(_used(plot, len(keys)), keys.items(), strict=True):
             _draw_lines(axes, strategies, key, values, figure)
-        for axes in plot.axes[::PANELS_IN_A_ROW]:
+        for axes in plot.axes[:: _columns(len(keys))]:
             axes.set_ylabel(with_unit(figure))
     return plot
 
 
+def _columns(panels: int) -> int:
+    return 2 if panels == 4 else min(panels, PANELS_IN_A_ROW)
+
+
 def _panels(caption: str, count: int, height: float) -> Plot:
-    columns = 2 if count == 4 else min(count, PANELS_IN_A_ROW)
-    return Plot(caption, -(-count // columns), columns, height=height)
+    return Plot(caption, -(-count // _columns(count)), _columns(count), height=height)
 
 
 def _used(plot: Plot, count: int) -> list["Axes"]:
