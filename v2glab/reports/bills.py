@@ -9,20 +9,15 @@ from v2glab.economics import Bill, Charge, Tariff
 from v2glab.errors import listing
 from v2glab.reports.page import Chapter, Table
 from v2glab.reports.plots import Plot
-from v2glab.reports.words import counted, joined
+from v2glab.reports.words import duration, joined, money
 
 NO_VEHICLES = "Without vehicles"
 
 
-def money(value: float, currency: str = "") -> str:
-    """``12.50 EUR``, and whole from 1,000 up."""
-    return f"{value:z,.{0 if abs(value) >= 1000 else 2}f} {currency}".rstrip()
-
-
 def sentence(tariff: Tariff, base: Bill, bills: Mapping[str, Bill]) -> str:
     totals = [f"{money(bills[name].total)} with {name}" for name in sorted(bills, key=lambda name: bills[name].total)]
-    days = counted(round(tariff.timeline.hours / 24, 1), "day")
-    return f"The bill for {days} is {money(base.total, tariff.currency)} without vehicles, {joined(totals)}."
+    period = duration(tariff.timeline.hours)
+    return f"The bill for {period} is {money(base.total, tariff.currency)} without vehicles, {joined(totals)}."
 
 
 def assumptions(tariff: Tariff) -> Iterator[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 from v2glab.reports.dispatch_answer import broken_limits
 from v2glab.reports.page import Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot
-from v2glab.reports.words import amount, counted, joined
+from v2glab.reports.words import amount, counted, duration, joined
 from v2glab.scheduling import Audit, Scenario
 
 MONEY_HEADINGS = {
@@ -53,7 +53,7 @@ class Mixes:
         return self.table[(self.table.contract == self.best.contract) & (self.table.strategy == self.best.strategy)]
 
     def money(self, value: float) -> str:
-        return f"{amount(value)} {self.currency}".rstrip()
+        return amount(value, self.currency)
 
     def named(self, row: pd.Series) -> str:
         kinds = [kind for kind in self.kinds if row[kind]]
@@ -119,7 +119,7 @@ def replay_sentence(scenario: Scenario, audits: Mapping[str, Audit], margins: Ma
             f" and earns {100 * margin / screened:.1f} % of its screened margin" if screened > 0 else ""
         )
 
-    period = f"{counted(round(scenario.timeline.hours / 24), 'day')} from {scenario.timeline.times[0]:%Y-%m-%d}"
+    period = f"{duration(scenario.timeline.hours)} from {scenario.timeline.times[0]:%Y-%m-%d}"
     return f"With the best mix replayed in full over {period}, {'; '.join(map(finding, audits))}."
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from v2glab.reports.words import amount, counted, joined
+from v2glab.reports.words import amount, counted, duration, joined
 from v2glab.scheduling import Audit, Scenario, Schedule
 from v2glab.scheduling import audit as replayed
 from v2glab.scheduling.breaches import bus_in_words, in_words
@@ -59,8 +59,7 @@ def _verdict(scenario: Scenario, audits: Audits) -> str:
 
 def _setting(scenario: Scenario, audits: Audits) -> str:
     """What was studied, and which of the broken limits are not the vehicles' doing."""
-    sessions, stations, hours = scenario.sessions, scenario.stations, scenario.timeline.hours
-    period = counted(round(hours / 24, 1), "day") if hours >= 23 else counted(round(hours, 2), "hour")
+    sessions, stations, period = scenario.sessions, scenario.stations, duration(scenario.timeline.hours)
     place = in_words(stations.name[0]) if len(stations) == 1 else counted(len(stations), "station")
     already = []
     if any(map(broken_limits, audits.values())):
@@ -82,7 +81,7 @@ def _findings(audit: Audit, baseline: Audit) -> Iterator[str]:
     if audit.station_kvar.any():
         yield f"up to {amount(np.abs(audit.station_kvar).max())} kvar at a station"
     if scenario.prices is not None:
-        yield f"charging energy costs {amount(audit.figures()['charging_cost'])} {scenario.prices.currency}".rstrip()
+        yield f"charging energy costs {amount(audit.figures()['charging_cost'], scenario.prices.currency)}"
     if len(scenario.sessions):
         here_pct, there_pct = (round(each.soc_departure.mean() * 100) for each in (audit, baseline))
         if here_pct != there_pct:

@@ -14,6 +14,7 @@ from v2glab.reports.page import Block, Chapter, Table
 from v2glab.reports.plots import GREY, Plot, plot_limit, plot_steps
 from v2glab.reports.words import amount, counted, joined
 from v2glab.scheduling import Audit, Scenario
+from v2glab.scheduling.breaches import in_words
 from v2glab.scheduling.hosting import RESOLUTION, Binding, Capacity, binding
 
 FirstPlacement = Callable[[int], Mapping[str, Audit]]
@@ -113,7 +114,7 @@ class Hosting:
         return f"{text}{self._described(usual)}.{unbound * bool(own['placements_unbound'])}"
 
     def _described(self, bound: Binding) -> str:
-        where = f"bus {bound.where}" if bound.where.isdecimal() else bound.where
+        where = in_words(bound.where)
         what = {
             "voltage": f"the voltage leaves its band at {where}",
             "loading": f"{where} is overloaded",
@@ -178,7 +179,8 @@ class Hosting:
                 edges = np.unique([0, *counts, highest])
                 hosted_pct = 100 * (counts >= edges[:, None]).mean(axis=1)
                 plot.axes[0].step(edges, hosted_pct, where="pre", label=name)
-            plot.axes[0].set(xlabel="Vehicles (count)", ylabel="Placements hosted (%)", xlim=(0, highest), ylim=(-4, 104))
+            plot.axes[0].set(xlabel="Vehicles (count)", ylabel="Placements hosted (%)")
+            plot.axes[0].set(xlim=(0, highest), ylim=(-4, 104))
         return plot
 
     def _case(self, count: int, audits: Mapping[str, Audit]) -> Plot:

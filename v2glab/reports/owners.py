@@ -83,14 +83,14 @@ def ageing_chapter(tables: Tables) -> Chapter:
 
 def owner_sentences(tables: Tables, currency: str) -> list[str]:
     (baseline_name, baseline), *others = tables.items()
-    money = f"{amount(baseline.cost.median())} {currency}".rstrip()
-    texts = [f"The median of {counted(len(baseline), 'owner')} pays {money} a year under {baseline_name}."]
+    cost = amount(baseline.cost.median(), currency)
+    texts = [f"The median of {counted(len(baseline), 'owner')} pays {cost} a year under {baseline_name}."]
     for name, table in others:
         paid = table[table.compensation > 0]
         if paid.empty:
             texts[0] += f" Under {name} they {_change(table.saving_pct)}."
             continue
-        total = f"{amount(paid.compensation.sum())} {currency}".rstrip()
+        total = amount(paid.compensation.sum(), currency)
         with_pv = f" Those with PV then {_change(paid.compensated_saving_pct[paid.pv])}." if paid.pv.any() else ""
         texts.append(
             f"Under {name}, the owners who discharge ({len(paid):,}) {_change(paid.saving_pct)}. With compensation of "

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from v2glab.reports.bills import money
 from v2glab.reports.dispatch_answer import broken_limits
 from v2glab.reports.page import Block, Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot, plot_steps
-from v2glab.reports.words import amount, joined
+from v2glab.reports.words import amount, joined, money
 from v2glab.scheduling import Audit
 
 NEAR = 0.01  # of the least cost

@@ -35,6 +35,16 @@ def counted(count: float, noun: str) -> str:
     return f"{count:{',.6g' if count % 1 else ',.0f'}} {noun}{'' if count == 1 else 's'}"
 
 
-def amount(value: float) -> str:
+def amount(value: float, unit: str = "") -> str:
     """A quantity to about three significant digits, and whole from 100 up."""
-    return f"{value:z,.{0 if abs(value) >= 100 else 1 if abs(value) >= 1 else 2}f}"
+    return f"{value:z,.{0 if abs(value) >= 100 else 1 if abs(value) >= 1 else 2}f} {unit}".rstrip()
+
+
+def money(value: float, currency: str = "") -> str:
+    """A sum on a bill: ``12.50 EUR``, and whole from 1,000 up."""
+    return f"{value:z,.{0 if abs(value) >= 1000 else 2}f} {currency}".rstrip()
+
+
+def duration(hours: float) -> str:
+    """``6 hours``, ``7 days``. A day on which the clocks change is still one."""
+    return counted(round(hours / 24, 1), "day") if hours >= 23 else counted(round(hours, 2), "hour")

@@ -12,7 +12,7 @@ from v2glab.errors import suggestion
 from v2glab.exports.results import totals
 from v2glab.reports import bills, dispatch_answer
 from v2glab.reports.pv_sizing import Sizing
-from v2glab.reports.words import counted
+from v2glab.reports.words import duration
 from v2glab.scheduling import Audit
 from v2glab.studies.inputs.emissions import DEFINITIONS
 from v2glab.studies.inputs.pv import PVSection
@@ -137,7 +137,7 @@ def _warnings(site: Site, chosen: dict[str, Trial]) -> Iterator[str]:
         )
     if site.years % 1:
         yield (
-            f"The period is {counted(round(site.years * 365.25), 'day')}, and its costs are scaled to a year. "
+            f"The period is {duration(site.scenario.timeline.hours)}, and its costs are scaled to a year. "
             "Seasons differ, so size PV on a whole year."
         )
     if not PLAUSIBLE_PEAK[0] < site.given_kw.max() / site.profile_kw < PLAUSIBLE_PEAK[1]:
