@@ -75,7 +75,31 @@ def test_an_open_loop_is_right_or_tells_of_the_offset_left_from_its_start(durati
     run = last(BRIDGE, replace(STEADY, duration_s=duration_s))
     right = (run.measures.p_kw, run.measures.thd_pct) == pytest.approx((83.06, 2.085), rel=1e-3)
     assert right == (not run.warnings)
-    assert right or "A of DC in its current" in run.warnings[0]
+    assert duration_s != 0.15 or "A of DC in its current" in run.warnings[0]
+
+
+def test_a_transient_inside_the_measured_cycles_is_told():
+    _, run = simulate(STATION, [REGULATING, CHARGING], cycles=20).periods
+    assert run.measures.thd_pct > 1.1 * last(STATION, REGULATING, CHARGING).measures.thd_pct
+    assert "lower measure_cycles" in run.warnings[0]
+
+
+@pytest.mark.parametrize("switching_hz", [2798, 2804, 3103])
+def test_a_carrier_cut_by_the_measured_cycles_leaves_the_voltage_alone(switching_hz):
+    weak = changed(DQ, grid={"inductance_h": 300e-6}, converter={"switching_hz": switching_hz})
+    assert last(weak, REGULATING).measures.voltage_v == pytest.approx(388, abs=0.05)
+
+
+def test_a_current_limit_just_above_the_need_holds_nothing_back():
+    need_a = last(DQ, Period("free", 0.5, p_kw=200)).measures.current_a
+    assert not last(changed(DQ, control={"current_limit_a": 1.025 * need_a}), Period("tight", 0.5, p_kw=200)).warnings
+
+
+def test_at_the_current_limit_the_battery_leaves_room_for_the_losses():
+    lossy = changed(ONBOARD, converter={"auxiliary_w": 300}, control={"current_limit_a": 32})
+    sag = last(lossy, Period("charging", 0.5, p_kw=7), Period("sag", 3, p_kw=7, grid_voltage_v=100)).measures
+    assert sag.dc_link_v == pytest.approx(450, abs=1)
+    assert sag.current_a == pytest.approx(0.98 * 32, rel=0.01)
 
 
 def test_a_battery_just_under_the_link_is_not_at_a_limit():

@@ -27,8 +27,8 @@ from v2glab.jit import kernel
 
 LOSS_OBSERVER_RAD_S = 40.0
 RELIEF_RAD_S = 100.0
-DC_SHARE = 0.95
-"""The share of the current limit that the DC side may use. The rest covers losses and restores the link."""
+DC_SHARE = 0.98
+"""The share of the current limit that the DC side and the losses may use. The rest restores the link."""
 
 
 class Law(IntEnum):
@@ -284,17 +284,16 @@ def observed_loss_w(controller: Record, sensed: Record) -> float:
 def drive_dc_side(controller: Record, sensed: Record) -> None:
     """Meet a set point of P with the batteries, or else with an ideal DC load, as far as the current limit allows."""
     target, charging = controller.target, controller.charging
-    most_w = DC_SHARE * controller.power_scale * magnitude(controller.seen.voltage) * controller.current.limit_a
-    loss_w = observed_loss_w(controller, sensed)
-    wanted_w = controller.reference.p_w - loss_w if target.holds_power else 0.0
+    loss_w, w_per_a = observed_loss_w(controller, sensed), charging.count * sensed.battery_v
+    wanted_w = controller.reference.p_w - loss_w if target.holds_power else target.battery_a * w_per_a
+    terminal_w = DC_SHARE * controller.power_scale * magnitude(controller.seen.voltage) * controller.current.limit_a
+    most_w = max(terminal_w - loss_w if wanted_w > 0 else terminal_w + loss_w, 0.0)
     if charging.count == 0:
         controller.command.load_w = clip(wanted_w, -most_w, most_w)
     elif target.battery_duty != 0:
         force_duty(charging, target.battery_duty)
     else:
-        w_per_a = charging.count * sensed.battery_v
         if not target.holds_power:
-            wanted_w = target.battery_a * w_per_a
             controller.reference.p_w = sensed.dc_w + loss_w  # where a later ramp of P will start
         move_reference(charging, wanted_w / w_per_a, most_w / w_per_a, sensed.battery_v, controller.step_s)
         follow_reference(charging, sensed, controller.step_s)

@@ -130,7 +130,7 @@ class Inquest:
             )
         return Breakdown(f"The DC link {event} {when}.", mend)
 
-    def verdict(self, measures: Measures, trace: np.ndarray, tuning: Tuning) -> list[str]:
+    def verdict(self, measures: Measures, trace: np.ndarray, tuning: Tuning, cycles: int) -> list[str]:
         """The caveats on a period that ran to its end. Raises if it oscillates, or a limit holds a set point back."""
         frequency_hz = self.period.disturbed(self.charger.grid).frequency_hz
         last = final(trace, frequency_hz)
@@ -147,6 +147,11 @@ class Inquest:
             return [f"{name} ends at {limit[0]}" + (f": {missed}." if missed else ".")]
         if missed or measures.settling_s is None:
             return [f"{name} ends before it has settled{': ' if missed else ''}{missed}. Lengthen its duration_s."]
+        if measures.settling_s > self.period.duration_s - cycles / frequency_hz:
+            return [
+                f"{name} settles only during the {cycles} cycles that are measured, so its figures are not those of "
+                "the steady state. Lengthen its duration_s, or lower measure_cycles."
+            ]
         if measures.offset_a > MOST_OFFSET * max(math.sqrt(2) * measures.current_a, small_current_a(self.plant)):
             return [f"{name} ends with {measures.offset_a:,.3g} A of DC in its current. {self._offset_mend()}"]
         return []
@@ -228,8 +233,9 @@ class Inquest:
                 raise Breakdown(
                     f"The charger oscillates {self.when}: its current keeps differing by {change_a:.3g} A from one "
                     "cycle to the next. Each loop is stable alone, but on this grid they are unstable together.",
-                    "Lower control.pll_bandwidth_hz and control.link_bandwidth_hz, raise converter.dc_link_uf, or ask "
-                    "for less.",
+                    "Lower control.pll_bandwidth_hz and control.link_bandwidth_hz, raise converter.dc_link_uf, "
+                    + ('set control.scheme = "dq", ' if self.charger.control.scheme == "voltage-angle" else "")
+                    + "or ask for less.",
                 )
 
     def _blame(self, loops: Sequence[Loop]) -> None:

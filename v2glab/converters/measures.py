@@ -71,7 +71,8 @@ def measure(
     """`window` holds the edges of a whole number of cycles at `frequency_hz`."""
     signals = _Signals(window)
     time_s = signals["time_s"]
-    voltage, current = phasor(time_s, np.vstack([signals["voltage"], signals["current"]]), frequency_hz).reshape(2, 2)
+    axes = np.vstack([signals["voltage"] * _taper(time_s, plant, frequency_hz), signals["current"]])
+    voltage, current = phasor(time_s, axes, frequency_hz).reshape(2, 2)
     per_axis = 1.0 if plant.single_phase else 1.5
     positive = np.array([1, 0] if plant.single_phase else [0.5, 0.5j])
     fundamental = np.sum(np.abs(current) ** 2)
@@ -104,6 +105,14 @@ def measure(
         peak_current_a=trace["peak_a"].max(),
         settling_s=_settling_s(trace, plant, frequency_hz),
     )
+
+
+def _taper(time_s: Floats, plant: PlantModel, frequency_hz: float) -> Floats | float:
+    """Hann's window where a carrier period is cut, whose pulses would leak into the fundamental. It needs two cycles."""
+    span_s = time_s[-1] - time_s[0]
+    if abs(math.remainder(span_s / plant.period_s, 1)) < 1e-4 or span_s * frequency_hz < 1.5:
+        return 1.0
+    return 1 - np.cos((time_s - time_s[0]) * (math.tau / span_s))
 
 
 def final(trace: np.ndarray, frequency_hz: float) -> np.ndarray:

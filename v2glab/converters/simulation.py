@@ -194,7 +194,7 @@ class _Bench:
         self.spare_edges = self.spare_edges[recorder.edge_count :]
         edges, trace, frequency_hz = edges[: recorder.edge_count], trace_means(trace), plan.grid.frequency_hz
         measures = measure(last_seconds(edges, plan.cycles / frequency_hz), trace, self.charger, plant, frequency_hz)
-        warnings = inquest.verdict(measures, trace, self.tuning)
+        warnings = inquest.verdict(measures, trace, self.tuning, plan.cycles)
         return PeriodRun(
             period, inquest.start_s, frequency_hz, plan.cycles, measures, warnings, self.charger, edges, trace
         )
