@@ -31,10 +31,14 @@ class DispatchStudy(SiteStudy):
     sweep_figures = ("bill.total", "peak_kw", "v_min_pu", "variance_kw2", "charging_cost", "shortfall_kwh")
 
     ageing: AgeingSection | None = None
+    """Add it, even empty, to report what each strategy does to the batteries' life."""
     owners: OwnersSection | None = None
     map: StationMapsSection = StationMapsSection()
+    """The P–Q–V maps of the buses with chargers."""
     sizing: StationsSection = StationsSection()
+    """Each station's converter and DC-link capacitor."""
     export: ExportSection = ExportSection()
+    """Files for other tools."""
 
     def run(self) -> Outcome:
         run = self.dispatch_all()

@@ -89,7 +89,7 @@ class SessionsFile(_TableFile):
     """A file of charging sessions."""
 
     arrival_column: str | None = None
-    """The column of the time at which the car was plugged in."""
+    """The column of the time at which the vehicle was plugged in."""
     departure_column: str | None = None
     """The column of the time at which it was unplugged."""
     duration_column: str | None = None
@@ -99,7 +99,7 @@ class SessionsFile(_TableFile):
     id_column: str | None = None
     """The column of the session's id."""
     station_column: str | None = None
-    """The column of the station."""
+    """The column of the station or charger."""
     bus_column: str | None = None
     """The column of the network's bus."""
     vehicle_column: str | None = None

@@ -45,7 +45,9 @@ class HostingStudy(SiteStudy):
     default_title = "Hosting capacity"
 
     fleet: FleetSection
+    """The vehicles from which each placement draws."""
     hosting: HostingSection = HostingSection()
+    """The search for the most vehicles."""
 
     @model_validator(mode="after")
     def _can_be_searched(self) -> Self:

@@ -47,7 +47,9 @@ class MapStudy(Study):
 
     network: NetworkSection
     map: MapSection
+    """The buses to map, and the ranges over which the maps hold."""
     export: ExportSection = ExportSection()
+    """The maps as files for other tools."""
 
     def run(self) -> Outcome:
         remarks = Remarks()

@@ -23,7 +23,10 @@ METERS_AT_ONCE = 64
 
 
 class OwnersSection(Section):
-    """Money is in the currency of the study's prices. The defaults are euros in Italy in 2023."""
+    """Add it, even empty, to report what each vehicle's owner pays in a year.
+
+    Money is in the currency of the study's prices. The defaults are euros in Italy in 2023.
+    """
 
     battery_per_kwh: NonNegative = 139.0
     """The price of a new battery. It is spread over the battery's life, if that is shorter than `ageing.years`."""

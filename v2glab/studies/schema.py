@@ -104,7 +104,7 @@ class Study(Section):
     """The figures that a sweep shows unless told otherwise, the most telling first."""
 
     kind: str
-    """Which sort of study this is."""
+    """What the study does, such as "dispatch" or "map"."""
     format: Annotated[int, Field(ge=1, le=FORMAT)] = FORMAT
     """The version of the study format that the file was written for."""
     title: str | None = None

@@ -44,18 +44,26 @@ class SiteStudy(Study):
     calibrated: tuple[Literal["network", "load", "pv", "prices", "fleet"], ...] = ()
     """The inputs whose keys you tuned to a published figure, for the report to label so."""
     time: TimeSection
+    """The period of the study."""
     calendar: CalendarSection = CalendarSection()
     climate: ClimateSection = ClimateSection()
     network: NetworkSection | None = None
-    """Without one, the site is a single connection point."""
+    """The feeder. Without one, the site is a single connection point."""
     load: LoadSection | None = None
+    """The demand other than the vehicles', from a `file` or a `source`. Without it, a network keeps its own loads."""
     pv: PVSection | None = None
+    """The output of solar panels, from a `file` or a `source`."""
     prices: PricesSection | None = None
+    """A price of energy for each step, from a `file` or a `source`."""
     fleet: FleetSection | None = None
+    """The vehicles and their charging sessions, from a `file` or a `source`."""
     charger: ChargerSection = ChargerSection()
+    """Each vehicle's charger."""
     limits: LimitsSection = LimitsSection()
+    """What every schedule is checked against."""
     dispatch: DispatchSection = DispatchSection()
     tariff: TariffSection | None = None
+    """The site's bill, and the prices that strategies see."""
     emissions: EmissionsSection = EmissionsSection()
 
     def inputs(self) -> Inputs:

@@ -21,7 +21,7 @@ Rate = Annotated[float, Field(ge=-0.5, le=1)]
 
 class Offer(ChargerKind):
     cost: Money
-    """The price of one, installed."""
+    """The price of one such charger, installed."""
 
     @property
     def name(self) -> str:
@@ -35,21 +35,22 @@ class Contract(TariffSection):
 
 class MixSection(Section):
     kinds: Annotated[tuple[Offer, ...], Field(min_length=1, max_length=4), AfterValidator(slowest_first)]
-    """The chargers on offer, each under [[mix.kinds]]."""
+    """The chargers on offer."""
     chargers: Annotated[tuple[Annotated[int, Field(ge=1, le=10_000_000)], ...], Listed] = ()
-    """The totals to try. By default each tenth of a generated fleet, or of the most that a file has parked at once."""
+    """The total numbers of chargers to try. By default each tenth of a generated fleet, or of the most vehicles that a
+    file has parked at once."""
     shares: tuple[tuple[Fraction, ...], ...] = ()
     """The splits to try, slowest kind first, such as [[0.9, 0.1], [0.5, 0.5]]. By default all, in tenths."""
     contracts: Annotated[tuple[Contract, ...], Field(max_length=12)] = ()
-    """Tariffs to compare, each under [[mix.contracts]] with a name. By default the study's [tariff] or [prices]."""
+    """Tariffs to compare. By default the study's [tariff] or [prices]."""
     years: Annotated[int, Field(ge=1, le=100)] = 15
     """The life of the project, over which the investment is also written off for tax."""
     discount_rate: Rate = 0.06
-    """A year, before inflation is taken out."""
+    """The yearly rate for the net present value, inflation included: 0.06 is 6 %."""
     inflation_rate: Rate = 0.0
     """The yearly rise of fees, prices and upkeep."""
     tax_rate: Fraction = 0.0
-    """On each year's profit. A loss is not carried forward."""
+    """The share of each year's profit that is paid as tax. A loss is not carried forward."""
     upkeep_share: Fraction = 0.02
     """The yearly running cost, as a share of the investment."""
     connection_per_kw: Money = 0.0

@@ -45,6 +45,7 @@ class ChargerMixStudy(SiteStudy):
     fleet: FleetSection
     dispatch: DispatchSection = DispatchSection(strategies=("uncontrolled", "max-profit"))
     mix: MixSection
+    """The mixes to try, and the terms of the investment."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -37,7 +37,7 @@ class ChargerSection(Section):
     min_kw: NonNegative = 0.0
     """The least power while not idle."""
     rating_kva: Positive | None = None
-    """The apparent power, which leaves room for Q. By default `max_kw`."""
+    """The most apparent power. Above `max_kw` it leaves room for Q at full power. By default `max_kw`."""
     efficiency: Annotated[float, Field(ge=0.01, le=1)] = 0.92
     """From the meter to the battery, and again on the way back."""
     station_kva: Positive | None = None
@@ -45,7 +45,7 @@ class ChargerSection(Section):
     fee_per_kwh: NonNegative = 0.0
     """What drivers pay for a metered kWh."""
     pool: Annotated[tuple[PoolKind, ...], Field(max_length=16), AfterValidator(slowest_first)] = ()
-    """A limited number of chargers, in place of one of `max_kw` for everybody. Who finds none goes without."""
+    """A limited number of chargers, in place of one for each vehicle. A driver who finds none does not charge."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -14,23 +14,24 @@ StrategyName = Annotated[str, AfterValidator(lambda name: "+".join(split_name(na
 
 
 class DispatchSection(Section):
-    """Each key but `strategies` goes to the strategies and stages that take an option of its name."""
+    """The strategies to compare, and their options. An option holds for every strategy or stage that has it."""
 
     strategies: Annotated[tuple[StrategyName, ...], Field(max_length=64)] = ("uncontrolled",)
-    """Names such as ``level``, with voltage stages after a plus: ``level+regulate``. The first is the baseline.
+    """Names such as ``level``, with stages after a plus: ``level+regulate``. The first is the baseline. Adding
     ``-v1g`` after a name, as in ``min-variance-v1g``, forbids discharge."""
     target_kw: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     """``level``: the load to aim at. By default each day's mean, with the vehicles' needs included."""
     level_by: Literal["total", "bus"] | None = None
     """``level``: level the total (the default), or each bus with chargers."""
     passes: Annotated[int, Field(ge=1, le=100)] | None = None
-    """``min-variance``: how often each vehicle may answer the others. By default 3; the published method has 1."""
+    """``min-variance``: how often each vehicle is planned, in turn. By default 3; the published method has 1."""
     horizon_h: Positive | None = None
     """Take foresight away: plan again as vehicles arrive, looking this far ahead at load, PV and prices."""
     replan_min: Positive | None = None
     """With `horizon_h`, the least time between plans, by default a step. A newcomer charges evenly until the next."""
     house_price: PriceChoice | None = None
-    """What owners decide on: by default the quadratic price for ``bids``, and any study's prices for ``selfish``."""
+    """The price that each house sees. By default ``quadratic`` for ``bids``; for ``selfish``, ``study`` if the study
+    has prices, and else ``quadratic``."""
     stored_per_kwh: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
     """``bids``: the price under which the aggregator would rather charge than discharge. By default 0, as published."""
     grid_code: Annotated[str, AfterValidator(lambda name: find_grid_code(name) and name)] | None = None

@@ -47,7 +47,7 @@ class DriverKeys(Section):
     hybrid_share: Fraction = 0.0
     """The share of plug-in hybrids, which never discharge and drive on fuel once their battery is spent."""
     hybrid_capacity_kwh: Battery = Spread.evenly(10.0, 14.0)
-    """Their battery. It may vary between vehicles."""
+    """A plug-in hybrid's battery. It may vary between vehicles."""
     arrival_h: ClockHour | None = None
     """The wall-clock hour at which a visitor arrives, or a commuter comes home. It may vary."""
     departure_h: ClockHour | None = None
@@ -57,7 +57,7 @@ class DriverKeys(Section):
     attendance: tuple[Fraction, Fraction, Fraction] | None = None
     """``workplace``, ``campus``: the share of the fleet that comes on teaching, other working and free days."""
     attendance_sd: Fraction | None = None
-    """How much that share varies from day to day, relative to itself."""
+    """The standard deviation of the attendance from day to day, as a share of its mean."""
     commute_share: Fraction | None = None
     """``home``: the chance of commuting on a working day."""
     outing_share: Fraction | None = None
@@ -67,11 +67,12 @@ class DriverKeys(Section):
     distance_km: Annotated[Varying, between(0, 2000)] | None = None
     """A day's driving. It may vary."""
     kwh_per_km: Annotated[float, Field(gt=0, le=10)] | None = None
-    """The consumption, at the battery."""
+    """The consumption while driving, at the battery."""
     need_kwh: Annotated[Varying, between(0, 10_000)] | None = None
     """A day's use at the battery, in place of distance and consumption. It may vary."""
     wanted_ratio: Annotated[float, Field(ge=1, le=100)] = 1.0
-    """How many times its need a vehicle has room for, as far as its battery allows. Unmanaged, it takes it all."""
+    """The energy that a driver would take, in multiples of the need and up to what the battery holds. Unmanaged
+    charging takes all of it."""
     already_plugged: bool = False
     """Whether those who came before the period plug in as it starts, with the share of their need that is left."""
 

@@ -32,7 +32,7 @@ DEFINITIONS = (
 
 
 class EmissionsSection(Section):
-    """Self-consumption and self-sufficiency are reported wherever there is [pv], with or without this section."""
+    """Reports CO₂. Self-consumption and self-sufficiency are reported wherever there is [pv], even without it."""
 
     grid_g_per_kwh: Annotated[float, Field(ge=0, le=5000)] | None = None
     """The CO₂ behind an imported kWh."""

@@ -22,7 +22,7 @@ class LimitsSection(Section):
     import_kw: NonNegative | None = None
     """The most that load less PV plus vehicles may draw."""
     export_kw: NonNegative | None = None
-    """The most that they may feed back."""
+    """The most that the same sum may feed back."""
 
     @model_validator(mode="after")
     def _a_band(self) -> Self:

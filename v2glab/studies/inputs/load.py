@@ -72,7 +72,7 @@ class LoadSection(PowerSection):
     houses: Annotated[int, Field(ge=1, le=20_000)] | None = None
     """``houses``: how many. They are dealt out to the network's loads in turn, by default one to each."""
     annual_kwh: Annotated[Varying, between(1, 1e11)] | None = None
-    """The yearly energy of the campus, or that expected of a house, which may vary between houses."""
+    """The yearly energy of the campus, or that expected of a house: by default about 3,000. It may vary by house."""
     annual_peak_kw: Positive | None = None
     """``campus``: the peak of each calendar year."""
 

@@ -21,7 +21,7 @@ class PricesSection(FileOrSource, SeriesFile):
     mean_per_kwh: Positive = 0.1
     """``spot``: the mean of each calendar year."""
     currency: Annotated[str, Field(max_length=12)] = ""
-    """``spot``: the name of the money."""
+    """``spot``: the currency, such as "EUR" or "AUD"."""
     export_share: Annotated[float, Field(ge=-10, le=10)] = 1.0
     """The share of the price that exported energy earns."""
 

@@ -96,7 +96,7 @@ class TariffSection(Section):
     currency: Annotated[str, Field(max_length=20), AfterValidator(str.strip)] = ""
     """The currency of the rates, such as "EUR"."""
     charges: Annotated[tuple[ChargeSection, ...], Field(max_length=MAX_CHARGES)]
-    """The items of the bill, each under [[tariff.charges]]."""
+    """The items of the bill."""
     holidays: Annotated[tuple[Annotated[str | date, BeforeValidator(_holiday)], ...], Listed] | None = None
     """A region such as "AU-SA", dates, or both. By default [calendar]'s, or else those of the time zone's country."""
     power_factor: Annotated[float, Field(ge=0.1, le=1)] | None = None

@@ -14,36 +14,36 @@ Few = Field(max_length=16)
 
 
 class SizingSection(Section):
-    """Money is in the tariff's currency. The drivers' fee is `charger.fee_per_kwh`."""
+    """The sizes to try, and their costs in the tariff's currency. The drivers' fee is `charger.fee_per_kwh`."""
 
     existing_kw: Amount = 0.0
     """The PV that stands already. It is the least size tried, and the case that the others are compared with."""
     max_kw: Size | None = None
     """The most PV that there is room for, the existing included. By default enough to yield the site's whole demand."""
     profile_kw: Size | None = None
-    """The size of the array whose output [pv] gives. By default the size there, or `existing_kw`, or its peak."""
+    """The size of the array whose output [pv] gives. By default its own, or else `existing_kw`, or its peak."""
     sizes: Annotated[int, Field(ge=3, le=201)] = 21
     """How many evenly spaced sizes to try before closing in on the best."""
     pv_cost_per_kwh: Amount | None = None
-    """The levelised cost of each kWh that the PV yields."""
+    """The levelised cost of each kWh that the PV yields. Give either this or `pv_cost_per_kw`."""
     pv_cost_per_kw: Amount | None = None
-    """Or else the price of building a kW."""
+    """The price of building a kW of PV."""
     pv_upkeep_per_kw: Amount = 0.0
-    """The yearly cost of keeping a kW."""
+    """The yearly upkeep of a kW of PV."""
     pv_life_years: Years = 25
-    """Over how long its price is repaid."""
+    """The time over which the PV's price is repaid."""
     interest: Annotated[float, Field(gt=-0.5, lt=1)] = 0.03
     """The yearly rate for PV and chargers: 0.03 is 3 %."""
     chargers: Annotated[int, Field(ge=0, le=10**7)] | None = None
     """How many chargers to pay for. By default those of `charger.pool`, or else as many as are ever in use at once."""
     chargers_per_vehicle: Fraction | None = None
-    """Or else their share of the fleet."""
+    """In place of `chargers`, how many there are for each vehicle."""
     charger_cost: Amount = 0.0
-    """The price of one."""
+    """The price of a charger."""
     charger_upkeep: Amount = 0.0
-    """The yearly cost of keeping one."""
+    """The yearly upkeep of a charger."""
     charger_life_years: Years = 10
-    """Over how long its price is repaid."""
+    """The time over which a charger's price is repaid."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
