@@ -7,6 +7,7 @@ import numpy as np
 from v2glab.reports.words import amount, counted, duration, joined
 from v2glab.scheduling import Audit, Scenario, Schedule
 from v2glab.scheduling import audit as replayed
+from v2glab.scheduling.audit import SERVED_KWH, leaves_short
 from v2glab.scheduling.breaches import bus_in_words, in_words
 from v2glab.scheduling.grid_replay import VOLTAGE_TOLERANCE_PU
 
@@ -37,13 +38,12 @@ def broken_limits(audit: Audit) -> list[str]:
 def _verdict(scenario: Scenario, audits: Audits) -> str:
     limits, unreachable_kwh = scenario.limits, scenario.sessions.unreachable_kwh.sum()
     limited = scenario.feeder or scenario.stations.shared_kva or min(limits.import_kw, limits.export_kw) < np.inf
-    drivers = "every driver" + (" as far as their stays allow" if unreachable_kwh > 1e-3 else "")
+    drivers = "every driver" + (" as far as their stays allow" if unreachable_kwh > SERVED_KWH else "")
     if (scenario.sessions.max_kw == 0).any():
         drivers = "those who find a charger, as far as their stays allow"
     by_fault: dict[tuple[tuple[str, ...], bool], list[str]] = {}
     for name, audit in audits.items():
-        short = bool(audit.shortfall_kwh.sum() > unreachable_kwh + 1e-3)
-        by_fault.setdefault((tuple(broken_limits(audit)), short), []).append(name)
+        by_fault.setdefault((tuple(broken_limits(audit)), leaves_short(audit)), []).append(name)
 
     def sentence(names: list[str], broken: tuple[str, ...], short: bool) -> str:
         everyone = len(names) == len(audits) > 1

@@ -10,6 +10,7 @@ from v2glab.arrays import Floats
 from v2glab.reports.page import Block, Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot, plot_limit, plot_steps
 from v2glab.scheduling import Audit, Scenario
+from v2glab.scheduling.audit import weakest_first
 from v2glab.scheduling.grid_replay import GridReplay
 
 if TYPE_CHECKING:
@@ -55,12 +56,6 @@ def chapters(scenario: Scenario, audits: Audits) -> list[Chapter]:
 
 def _table(caption: str, figures: pd.DataFrame, keys: list[str]) -> Table:
     return Table(caption, figures.filter(keys).rename(columns=HEADINGS).reset_index(), FORMATS)
-
-
-def weakest_station(audits: Audits) -> int:
-    """The station whose voltage falls lowest under any strategy; without a network, the first."""
-    lowest = [np.fmin.reduce(audit.grid.station_v_pu) for audit in audits.values() if audit.grid]
-    return int(np.nan_to_num(np.fmin.reduce(lowest), nan=np.inf).argmin()) if lowest else 0
 
 
 class _View:
@@ -148,7 +143,7 @@ def _load(view: _View) -> Iterator[Block]:
         caption, "Net load (kW)", net_kw, limits=(limits.import_kw, -limits.export_kw), base=scenario.base_kw
     )
     if len(scenario.stations) > 1:
-        station = weakest_station(view.audits)
+        station = weakest_first(view.audits.values())[0]
         base_kw, name = scenario.station_base_kw[:, station], scenario.stations.name[station]
         at_station = {name: base_kw + view.audits[name].station_kw[:, station] for name in net_kw}
         yield view.plot(
@@ -202,7 +197,7 @@ def _reactive(view: _View) -> Iterator[Block]:
         "All chargers together. Negative Q is injected, and lifts the voltage.", "Q (kvar)", total, low=True
     )
     if len(view.scenario.stations) > 1:
-        station = weakest_station(view.audits)
+        station = weakest_first(view.audits.values())[0]
         at_station = {name: audit.station_kvar[:, station] for name, audit in using.items()}
         yield view.plot(f"At {view.scenario.stations.name[station]}.", "Q (kvar)", at_station, low=True)
 

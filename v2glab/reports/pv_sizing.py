@@ -12,6 +12,7 @@ from v2glab.reports.page import Block, Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot, plot_steps
 from v2glab.reports.words import amount, joined, money
 from v2glab.scheduling import Audit
+from v2glab.scheduling.audit import leaves_short
 
 NEAR = 0.01  # of the least cost
 SIZE = "Best PV size (kW)"
@@ -84,8 +85,7 @@ class Sizing:
     def _caveat(self) -> str:
         """Charging can be cheap for a bad reason."""
         audit = self.audits[self.best]
-        short = audit.shortfall_kwh.sum() > audit.scenario.sessions.unreachable_kwh.sum() + 1e-3
-        faults = ["leaves drivers short"] * int(short) + [f"breaks {limit}" for limit in broken_limits(audit)]
+        faults = ["leaves drivers short"] * leaves_short(audit) + [f"breaks {limit}" for limit in broken_limits(audit)]
         return f" But it {joined(faults)}." if faults else ""
 
     def _robustness(self) -> Iterator[str]:

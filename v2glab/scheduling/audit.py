@@ -1,12 +1,13 @@
 """The audit: replays any Schedule through the batteries and the AC power flow. A strategy never grades itself."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from v2glab.arrays import Floats
+from v2glab.arrays import Floats, Ints
 from v2glab.errors import InputError
 from v2glab.fleet.batteries import replay
 from v2glab.scheduling.breaches import describe_breaches
@@ -16,6 +17,7 @@ from v2glab.scheduling.schedule import Schedule, charger_headroom_kvar, station_
 
 POWER_TOLERANCE_KW = 1e-4
 ENERGY_TOLERANCE_KWH = 1e-6
+SERVED_KWH = 1e-3  # a fleet that lacks no more than this in all is served
 
 
 def audit(scenario: Scenario, schedule: Schedule) -> "Audit":
@@ -166,6 +168,19 @@ class Audit:
 
     def _session_kwh(self, p_kw: Floats) -> Floats:
         return self.scenario.slots.by_session(p_kw) * self.scenario.timeline.step_h
+
+
+def leaves_short(result: Audit, allowed_share: float = 0.0) -> bool:
+    """Whether the drivers together lack more than a share of the energy that their stays allow."""
+    sessions = result.scenario.sessions
+    avoidable_kwh = (result.shortfall_kwh - sessions.unreachable_kwh).sum()
+    return bool(avoidable_kwh > allowed_share * (sessions.requested_kwh - sessions.unreachable_kwh).sum() + SERVED_KWH)
+
+
+def weakest_first(audits: Iterable[Audit]) -> Ints:
+    """The stations in order of their lowest voltage under any of the audits. Without a network, the first alone."""
+    lowest_pu = [np.fmin.reduce(each.grid.station_v_pu) for each in audits if each.grid]
+    return np.argsort(np.fmin.reduce(lowest_pu), kind="stable") if lowest_pu else np.zeros(1, np.int64)
 
 
 def _beyond(excess_kw: Floats) -> Floats:

@@ -7,12 +7,11 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from v2glab.arrays import Floats, Ints
-from v2glab.scheduling.audit import Audit
+from v2glab.scheduling.audit import Audit, leaves_short
 from v2glab.scheduling.breaches import branch_in_words
 from v2glab.scheduling.scenario import Scenario, Stations
 
 RESOLUTION = 0.01  # of the count, which makes the search exact below 200 vehicles
-SERVED_KWH = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +94,8 @@ def _broken(audit: Audit, short_share: float) -> Iterator[Binding]:
     ):
         if excess_kw.any():
             yield Binding("power", where, int(excess_kw.argmax()))
-    short_kwh = audit.shortfall_kwh - sessions.unreachable_kwh
-    if short_kwh.sum() > short_share * (sessions.requested_kwh - sessions.unreachable_kwh).sum() + SERVED_KWH:
+    if leaves_short(audit, short_share):
+        short_kwh = audit.shortfall_kwh - sessions.unreachable_kwh
         station = int(np.bincount(sessions.station, short_kwh).argmax())
         last_slot = scenario.slots.start[np.argmax(short_kwh * (sessions.station == station)) + 1] - 1
         yield Binding("drivers", scenario.stations.name[station], int(scenario.slots.step[last_slot]))

@@ -13,6 +13,7 @@ from v2glab.maps.ranges import BOUNDS, LOAD_SCALE, Span, rounded_out
 from v2glab.reports import pqv
 from v2glab.reports.page import Block, Chapter
 from v2glab.scheduling import Scenario
+from v2glab.scheduling.audit import weakest_first
 from v2glab.scheduling.schedule import station_headroom_kvar
 from v2glab.studies.map_findings import CONVERTER_RUNS, ONE_STATION, SpanKey, caveats, figures, map_files
 from v2glab.studies.outcome import Outcome
@@ -58,7 +59,7 @@ class StationMapsSection(Section):
     def maps(self, run: Dispatched, most: int = MAX_BUSES) -> Maps:
         """The maps from the power flow by station name, the weakest first."""
         buses = len(run.scenario.need_feeder("A map").network.bus_kv)
-        stations = _weakest_first(run)[: min(most, max(STATIONS_TIMES_BUSES // buses, 1))]
+        stations = weakest_first(run.audits.values())[: min(most, max(STATIONS_TIMES_BUSES // buses, 1))]
         return self._map(run, stations, self.load_scale or _load_scale(run), "power-flow")
 
     def _map(self, run: Dispatched, stations: Ints, load_scale: Span, source: Source) -> Maps:
@@ -113,10 +114,6 @@ def _voltages(run: Dispatched) -> Floats:
 def _rating_kva(scenario: Scenario) -> Floats:
     """The shared converter's rating, or else the most that the chargers ever offer together."""
     return station_headroom_kvar(scenario, np.zeros(len(scenario.slots))).max(axis=0)
-
-
-def _weakest_first(run: Dispatched) -> Ints:
-    return np.argsort(np.fmin.reduce(_voltages(run)), kind="stable")
 
 
 def _load_scale(run: Dispatched) -> Span:

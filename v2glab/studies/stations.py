@@ -11,8 +11,8 @@ from v2glab.converters import Confirmation, StationDesign, confirm_station
 from v2glab.errors import InputError, suggestion
 from v2glab.progress import track
 from v2glab.reports import stations as report
-from v2glab.reports.dispatch_chapters import weakest_station
 from v2glab.scheduling import Audit, Scenario
+from v2glab.scheduling.audit import weakest_first
 from v2glab.studies.capacitor import SizingSection
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.schema import Positive
@@ -59,7 +59,7 @@ class StationsSection(SizingSection):
     def _chosen(self, run: Dispatched) -> int:
         names = run.scenario.stations.name
         if self.station is None:
-            return weakest_station(run.audits)
+            return int(weakest_first(run.audits.values())[0])
         if str(self.station) not in names:
             raise InputError(
                 f"sizing.station: '{self.station}' has no chargers. {suggestion(str(self.station), names)}"
