@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import Annotated, Any, Literal, NamedTuple
 
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from v2glab import exports
 from v2glab.errors import InputError, V2GLabError, listing
@@ -17,7 +17,7 @@ from v2glab.progress import track
 from v2glab.reports.page import Chapter, Table
 from v2glab.scheduling import Audit
 from v2glab.studies.outcome import Content, Outcome
-from v2glab.studies.schema import NonNegative, Positive, Section
+from v2glab.studies.schema import Commas, NonNegative, Positive, Section
 from v2glab.studies.site import Dispatched
 from v2glab.studies.station_maps import StationMapsSection
 
@@ -35,7 +35,7 @@ class Job(NamedTuple):
 
 
 class ExportSection(Section):
-    formats: tuple[Format, ...] = ()
+    formats: Annotated[tuple[Format, ...], Commas] = ()
     """Any of ``pandapower``, ``opendss``, ``ocpp-1.6``, ``ocpp-2.0.1``, ``ocpp-2.1``, ``envelopes`` and ``xlsx``."""
     v_pu: Positive | None = None
     """The voltage that the maps' controllers hold. By default one near the middle of each map's range."""
@@ -43,11 +43,6 @@ class ExportSection(Section):
     """The load level at which the network is exported with its maps. By default the top of their range."""
     ocpp_max_periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] = MAX_PERIODS
     """Split a charging profile of more periods into several in a row. Some OCPP 1.6 chargers take only 42."""
-
-    @field_validator("formats", mode="before")
-    @classmethod
-    def _listed(cls, names: Any) -> Any:
-        return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
     def of_maps(self, network: Network, maps: Maps) -> Outcome:
         """The exports of a map study."""

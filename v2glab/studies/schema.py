@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
@@ -30,6 +31,11 @@ LARGEST = 1e12
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+
+Listed = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
+"""Lets a key that takes a list take one value too."""
+Commas = BeforeValidator(lambda given: [*map(str.strip, given.split(","))] if isinstance(given, str) else given)
+"""Lets a key that takes a list of names take ``a,b`` too, which is easier to write on a command line."""
 
 
 @dataclass
@@ -89,9 +95,8 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _a_switch_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and not {bool, Any} & set(
-            types_in(cls.model_fields[str(info.field_name)].annotation)
-        ):
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and {bool, Any}.isdisjoint(types_in(annotation)):
             raise ValueError(f"needs a value, not {str(value).lower()}")
         return value
 

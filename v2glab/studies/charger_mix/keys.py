@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, model_validator
 from v2glab.arrays import Floats, Ints
 from v2glab.errors import InputError
 from v2glab.studies.inputs.charger import ChargerKind, slowest_first
-from v2glab.studies.inputs.tariff import Listed, TariffSection
-from v2glab.studies.schema import Fraction, Section
+from v2glab.studies.inputs.tariff import TariffSection
+from v2glab.studies.schema import Fraction, Listed, Section
 
 MAX_MIXES = 20_000
 TENTHS = 10

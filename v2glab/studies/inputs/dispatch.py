@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 from v2glab.controllers.gridcodes import find_grid_code
 from v2glab.scheduling.households import PriceChoice
 from v2glab.scheduling.registry import split_name
-from v2glab.studies.schema import Positive, Section
+from v2glab.studies.schema import Commas, Positive, Section
 
 StrategyName = Annotated[str, AfterValidator(lambda name: "+".join(split_name(name)))]
 
@@ -16,7 +16,7 @@ StrategyName = Annotated[str, AfterValidator(lambda name: "+".join(split_name(na
 class DispatchSection(Section):
     """The strategies to compare, and their options. An option holds for every strategy or stage that has it."""
 
-    strategies: Annotated[tuple[StrategyName, ...], Field(max_length=64)] = ("uncontrolled",)
+    strategies: Annotated[tuple[StrategyName, ...], Field(max_length=64), Commas] = ("uncontrolled",)
     """Names such as ``level``, with stages after a plus: ``level+regulate``. The first is the baseline. Adding
     ``-v1g`` after a name, as in ``min-variance-v1g``, forbids discharge."""
     target_kw: Annotated[float, Field(ge=-1e9, le=1e9)] | None = None
@@ -43,11 +43,6 @@ class DispatchSection(Section):
         if minutes and minutes > 60 * (info.data.get("horizon_h", math.inf) or 0):
             raise ValueError(f"needs a horizon_h of at least its {minutes / 60:g} h.")
         return minutes
-
-    @field_validator("strategies", mode="before")
-    @classmethod
-    def _listed(cls, names: Any) -> Any:
-        return names.split(",") if isinstance(names, str) else names
 
     @field_validator("strategies")
     @classmethod

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator, StrictInt, StrictStr, ValidationInfo, field_validator
+from pydantic import StrictInt, StrictStr, ValidationInfo, field_validator
 
 from v2glab.arrays import Ints
 from v2glab.errors import InputError, V2GLabWarning
 from v2glab.gridmodels import Network, read_network
 from v2glab.studies.inputs.remarks import Origin, Remarks
-from v2glab.studies.schema import Section, locate
+from v2glab.studies.schema import Listed, Section, locate
 
 BUNDLED: dict[str, tuple[Origin, str]] = {
     "township": (
@@ -28,10 +28,7 @@ BUNDLED: dict[str, tuple[Origin, str]] = {
     "microgrid": ("synthetic", "six nodes of a campus, with a 14 MVA transformer and 11 kV cables of our choosing."),
 }
 
-Buses = Annotated[
-    tuple[StrictInt | StrictStr, ...],
-    BeforeValidator(lambda buses: buses if isinstance(buses, list | tuple) else [buses]),
-]
+Buses = Annotated[tuple[StrictInt | StrictStr, ...], Listed]
 """A bus or a list of them, each by its index or its name."""
 
 
@@ -42,11 +39,8 @@ class NetworkSection(Section):
     @field_validator("source", mode="before")
     @classmethod
     def _located(cls, source: object, info: ValidationInfo) -> object:
-        if (
-            not isinstance(source, str | Path)
-            or source in BUNDLED
-            or str(source).startswith(("pandapower:", "simbench:"))
-        ):
+        in_a_library = str(source).startswith(("pandapower:", "simbench:"))
+        if not isinstance(source, str | Path) or source in BUNDLED or in_a_library:
             return source
         try:
             file, *others = locate(source, info)

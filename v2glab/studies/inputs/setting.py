@@ -16,7 +16,7 @@ from v2glab.errors import InputError
 from v2glab.gridmodels import Network
 from v2glab.profiles.weather import Climate, place_of
 from v2glab.studies.inputs.remarks import Remarks
-from v2glab.studies.schema import Section
+from v2glab.studies.schema import LARGEST, Section
 from v2glab.timeline import Timeline
 
 
@@ -33,7 +33,7 @@ def _spread(given: Any) -> Spread:
 
 def _numbers(*values: Any) -> bool:
     numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
-    return numeric and all(abs(value) < 1e12 for value in values)
+    return numeric and all(abs(value) < LARGEST for value in values)
 
 
 def _written(spread: Spread) -> Any:

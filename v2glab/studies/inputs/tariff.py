@@ -20,21 +20,19 @@ from v2glab.reports import bills
 from v2glab.scheduling import Scenario
 from v2glab.studies.inputs.remarks import Remarks
 from v2glab.studies.outcome import Outcome
-from v2glab.studies.schema import Section
+from v2glab.studies.schema import LARGEST, Listed, Section
 
 if TYPE_CHECKING:
     from v2glab.studies.site import Dispatched
 
 MAX_CHARGES = 200
-MAX_RATE = 1e12
 
-Listed = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
-Number = Annotated[float, Field(ge=-MAX_RATE, le=MAX_RATE)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 
 
 def _rate(given: Any) -> float | tuple[float, ...] | str:
     rates = given if isinstance(given, list | tuple) and len(given) == 12 else [given]
-    if all(isinstance(rate, int | float) and not isinstance(rate, bool) and abs(rate) <= MAX_RATE for rate in rates):
+    if all(isinstance(rate, int | float) and not isinstance(rate, bool) and abs(rate) <= LARGEST for rate in rates):
         return tuple(map(float, rates)) if len(rates) > 1 else float(given)
     if given != "spot":
         raise ValueError(f'should be a number, twelve numbers from January on, or "spot", not {given!r:.60}')
