@@ -16,8 +16,8 @@ from v2glab.arrays import Floats, Ints
 from v2glab.economics import irr, npv, payback_years
 from v2glab.errors import InputError
 from v2glab.fleet.ageing import YEAR_H
+from v2glab.fleet.occupancy import most_at_once
 from v2glab.fleet.pool import Arrivals, Pool
-from v2glab.fleet.sessions import Sessions
 from v2glab.progress import track
 from v2glab.reports import charger_mix as report
 from v2glab.scheduling import Audit, Scenario
@@ -100,7 +100,7 @@ class ChargerMixStudy(SiteStudy):
     def _screened(self, supplies: dict[str, Supply], pool: Pool, arrivals: Arrivals) -> pd.DataFrame:
         """A row for each contract, strategy and mix."""
         sessions = next(iter(supplies.values())).scenario.sessions
-        mixes = self.mix.mixes(len(np.unique(sessions.vehicle)) if self.fleet.source else _most_parked(sessions))
+        mixes = self.mix.mixes(len(np.unique(sessions.vehicle)) if self.fleet.source else most_at_once(sessions))
         counts = pd.DataFrame(mixes, columns=[kind.name for kind in self.mix.kinds])
         counts = counts.assign(chargers=mixes.sum(axis=1), fastest_pct=100 * mixes[:, -1] / mixes.sum(axis=1))
         cases, parts = [(name, strategy) for name in supplies for strategy in self.dispatch.strategies], []
@@ -184,12 +184,6 @@ class ChargerMixStudy(SiteStudy):
 
 def _total(bill: Callable[..., Any], scenario: Scenario, ev_kw: Floats) -> float:
     return bill(scenario, ev_kw, np.zeros_like(ev_kw)).total
-
-
-def _most_parked(sessions: Sessions) -> int:
-    arrived_h = np.sort(sessions.arrival_h)
-    left = np.searchsorted(np.sort(sessions.departure_h), arrived_h, side="right")
-    return int((np.arange(1, len(sessions) + 1) - left).max())
 
 
 def _margin(replayed: Audit) -> float:

@@ -15,6 +15,8 @@ from v2glab.arrays import Floats
 from v2glab.economics import Bill
 from v2glab.errors import InputError
 from v2glab.fleet import Sessions
+from v2glab.fleet.ageing import YEAR_H
+from v2glab.fleet.occupancy import most_at_once
 from v2glab.progress import track
 from v2glab.scheduling import Audit, Scenario, audit
 from v2glab.scheduling.registry import Plans
@@ -36,7 +38,7 @@ class Site:
     @cached_property
     def years(self) -> float:
         """The length of the period. A leap year is still one."""
-        years = self.scenario.timeline.hours / 8760
+        years = self.scenario.timeline.hours / YEAR_H
         return float(round(years)) if math.isclose(years, round(years), rel_tol=0.003) else years
 
     @cached_property
@@ -76,9 +78,7 @@ class Site:
     @cached_property
     def most_at_once(self) -> int:
         """The most vehicles that are ever plugged in together."""
-        sessions = self.scenario.sessions.take(self.scenario.sessions.max_kw > 0)
-        arrivals, departures = np.sort(sessions.arrival_h), np.sort(sessions.departure_h)
-        return int((np.arange(len(sessions)) + 1 - np.searchsorted(departures, arrivals, "right")).max(initial=0))
+        return most_at_once(self.scenario.sessions.take(self.scenario.sessions.max_kw > 0))
 
     @cached_property
     def chargers(self) -> int:
