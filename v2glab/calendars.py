@@ -1,9 +1,11 @@
-"""Dates as people keep them: public holidays, teaching terms, and the wall clock."""
+"""Dates as people keep them: public holidays, teaching terms, the wall clock, and where a zone lies."""
 
+import re
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import Self
+from importlib.resources import files
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,23 @@ import pandas as pd
 from v2glab.arrays import Bools, Dates, Floats, Ints
 from v2glab.errors import InputError, suggestion
 from v2glab.timeline import Timeline, find_zone
+
+
+class City(NamedTuple):
+    country: str
+    latitude: float
+    longitude: float
+
+
+def city_of(timezone: str) -> City | None:
+    """The city that names a time zone, if one does."""
+    table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
+    found = re.search(rf"(\w\w)\t([+-]\d\d)(\d\d)\d*([+-]\d\d\d)(\d\d)\d*\t{re.escape(timezone)}\s", table)
+    return City(found[1], _degrees(found[2], found[3]), _degrees(found[4], found[5])) if found else None
+
+
+def _degrees(signed_whole: str, minutes: str) -> float:
+    return float(signed_whole) + float(signed_whole[0] + minutes) / 60
 
 
 def holiday_region(code: str) -> tuple[str, str | None]:

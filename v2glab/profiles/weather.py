@@ -1,13 +1,12 @@
 """Synthetic weather: seasons and days from the latitude, and seeded spells of heat and cloud."""
 
-import re
 from dataclasses import dataclass
-from importlib.resources import files
 from typing import Self
 
 import numpy as np
 
 from v2glab.arrays import Floats
+from v2glab.calendars import city_of
 from v2glab.chance import stream
 from v2glab.profiles.years import wander
 from v2glab.timeline import Timeline
@@ -57,11 +56,5 @@ class Climate:
 
 def place_of(timezone: str) -> tuple[float, float]:
     """The latitude and longitude of the city that names a time zone, or else of Greenwich."""
-    table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
-    found = re.search(rf"\t([+-]\d\d)(\d\d)\d*([+-]\d\d\d)(\d\d)\d*\t{re.escape(timezone)}\s", table)
-    if found is None:
-        return GREENWICH
-    north, east = (
-        float(whole) + float(whole[0] + minutes) / 60 for whole, minutes in (found.group(1, 2), found.group(3, 4))
-    )
-    return north, east
+    city = city_of(timezone)
+    return (city.latitude, city.longitude) if city else GREENWICH

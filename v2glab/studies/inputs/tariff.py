@@ -1,18 +1,16 @@
 """[tariff]: the charges on the site's bill, which also set the prices that its strategies see."""
 
 import math
-import re
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from importlib.resources import files
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, field_validator, model_validator
 
 from v2glab.arrays import Floats
-from v2glab.calendars import holiday_region
+from v2glab.calendars import city_of, holiday_region
 from v2glab.economics import Bill, Charge, Prices, Tariff, Window
 from v2glab.economics.charges import PeakOver
 from v2glab.errors import InputError, listing
@@ -198,9 +196,8 @@ def _spot_per_kwh(spot: Prices | None) -> Floats:
 
 
 def _country_of(timezone: str) -> str:
-    zones = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
-    if found := re.search(rf"^(\w\w)\t\S+\t{re.escape(timezone)}\s", zones, re.MULTILINE):
-        return found[1]
+    if city := city_of(timezone):
+        return city.country
     raise InputError(
         'tariff.holidays: is needed to tell workdays. Give a region such as "AU-SA", dates, or [] for none.'
     )
