@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from v2glab.reports.page import Chapter
+from v2glab.reports.page import Chapter, Page
 
 Content: TypeAlias = pd.DataFrame | dict[str, Any] | str | bytes
 """What a result file holds: a table for CSV, a dict for JSON, or the text or bytes themselves."""
@@ -31,6 +31,10 @@ class Outcome:
     """The report's plots and tables."""
     details: Any = None
     """The kind's own objects, for scripts."""
+
+    def report(self, title: str) -> str:
+        """The content of report.html."""
+        return Page(title, self.answer, self.warnings, self.chapters(), self.assumptions).html()
 
     def joined(self, *others: "Outcome") -> "Outcome":
         """This outcome followed by others, with the summaries merged key by key."""

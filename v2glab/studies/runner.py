@@ -18,7 +18,6 @@ from v2glab import __version__
 from v2glab.errors import InputError, suggestion
 from v2glab.exports.tables import plain
 from v2glab.progress import Advance, listening, stage
-from v2glab.reports.page import Page
 from v2glab.studies.folder import check_folder, write_folder
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.schema import FORMAT, Study
@@ -41,7 +40,7 @@ def run(
     """Run a bundled study by name, a TOML file, or a dict of the same keys.
 
     `overrides` sets dotted keys, such as ``{"fleet.vehicles": 900}``, and None removes one. With `out`, the report and
-    the files are written to that folder. A sweep's cases run on `jobs` processes, or on the Dask scheduler at `cluster`.
+    the files go to that folder. A sweep's cases run on `jobs` processes, or on the Dask scheduler at `cluster`.
     """
     source = Source.of(study).with_overrides(overrides or {})
     checked = source.parse()
@@ -118,9 +117,7 @@ class Result:
 
     def report(self) -> str:
         """The content of report.html."""
-        outcome = self._outcome
-        title = self._study.title or f"{self._study.default_title}: {self._source.name}"
-        return Page(title, outcome.answer, outcome.warnings, outcome.chapters(), outcome.assumptions).html()
+        return self._outcome.report(self._study.title or f"{self._study.default_title}: {self._source.name}")
 
     def save(self, out: str | PathLike[str]) -> None:
         """Write the run's folder."""

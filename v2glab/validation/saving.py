@@ -3,13 +3,11 @@
 from pathlib import Path
 
 from v2glab import __version__
-from v2glab.reports.page import Page
 from v2glab.studies.folder import write_folder
 from v2glab.studies.outcome import Outcome
 
 
 def save(title: str, outcome: Outcome, out: Path) -> None:
     """Write report.html, summary.json and the outcome's own files."""
-    page = Page(title, outcome.answer, outcome.warnings, outcome.chapters(), outcome.assumptions)
-    files = {"report.html": page.html, "summary.json": lambda: outcome.summary, **outcome.files}
+    files = {"report.html": lambda: outcome.report(title), "summary.json": lambda: outcome.summary, **outcome.files}
     write_folder(out, files, lambda: {"versions": {"v2glab": __version__}})
