@@ -12,7 +12,7 @@ KINDS = {
     "dispatch": "v2glab.studies.dispatch:DispatchStudy",
     "hosting": "v2glab.studies.hosting:HostingStudy",
     "map": "v2glab.studies.map:MapStudy",
-    "pv-sizing": "v2glab.studies.pv_sizing:PVSizingStudy",
+    "pv-sizing": "v2glab.studies.pv_sizing.study:PVSizingStudy",
 }
 
 

@@ -14,8 +14,6 @@ from v2glab.readers.waveforms.choosing import choose
 from v2glab.readers.waveforms.columns import table_channels
 from v2glab.readers.waveforms.timing import Signal, signal_of
 
-__all__ = ["Recording", "Signal", "WaveformOptions", "read_waveform"]
-
 
 @dataclass(frozen=True)
 class Recording:

@@ -23,7 +23,7 @@ from v2glab.scheduling.registry import Plans
 from v2glab.studies.inputs.tariff import tariff_of
 
 if TYPE_CHECKING:
-    from v2glab.studies.pv_sizing import PVSizingStudy
+    from v2glab.studies.pv_sizing.study import PVSizingStudy
 
 
 @dataclass(frozen=True, eq=False)

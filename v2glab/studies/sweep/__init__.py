@@ -19,8 +19,6 @@ from v2glab.studies.sweep.journal import Journal
 from v2glab.studies.sweep.report import sweep_outcome
 from v2glab.studies.sweep.workers import joblib_options, run_cases
 
-__all__ = ["Sweep"]
-
 
 class Sweep:
     """A study's cases, checked and packed. Making one refuses a faulty [sweep] before any work is spent."""
