@@ -20,15 +20,15 @@ Audits = Mapping[str, Audit]
 CLOSE_UP_DAYS = 3
 LONG_DAYS = 8  # beyond this, a period is shown by its daily extremes and a close-up
 
-HEADINGS = {
-    "peak_kw": "Peak (kW)",
-    "variance_kw2": "Variance (kW²)",
+SITE_HEADINGS = {"peak_kw": "Peak (kW)", "variance_kw2": "Variance (kW²)"}
+NETWORK_HEADINGS = {
     "v_min_pu": "Lowest voltage at any bus (p.u.)",
     "v_max_pu": "Highest (p.u.)",
     "voltage_violations": "Bus-steps out of band",
     "max_loading_pct": "Highest loading (%)",
     "losses_kwh": "Losses (kWh)",
-    "foresight": "Foresight",
+}
+DRIVER_HEADINGS = {
     "requested_kwh": "Requested (kWh)",
     "charged_kwh": "Charged (kWh)",
     "discharged_kwh": "Discharged (kWh)",
@@ -37,25 +37,27 @@ HEADINGS = {
     "soc_departure_mean": "Mean charge on leaving",
     "charging_cost": "Cost of charging",
 }
-FORMATS = {HEADINGS["v_min_pu"]: ".4f", HEADINGS["v_max_pu"]: ".4f", HEADINGS["soc_departure_mean"]: ".1%"}
+FORMATS = {"v_min_pu": ".4f", "v_max_pu": ".4f", "soc_departure_mean": ".1%"}
 
 
 def chapters(scenario: Scenario, audits: Audits) -> list[Chapter]:
     figures = pd.DataFrame([audit.figures() for audit in audits.values()], index=pd.Index(audits, name="Strategy"))
-    keys, view = list(HEADINGS), _View(scenario, audits)
-    grid_keys = keys[:8] if scenario.feeder else ["peak_kw", "variance_kw2", "foresight"]
+    view = _View(scenario, audits)
+    headings = SITE_HEADINGS | (NETWORK_HEADINGS if scenario.feeder else {}) | {"foresight": "Foresight"}
     money = f", and its cost in {scenario.prices.currency}" if scenario.prices and scenario.prices.currency else ""
+    energy = _table(f"Energy at the chargers' meters{money}.", figures, DRIVER_HEADINGS)
     found = [
-        Chapter("Load", [_table("Each strategy as replayed.", figures, grid_keys), *_load(view)]),
+        Chapter("Load", [_table("Each strategy as replayed.", figures, headings), *_load(view)]),
         Chapter("Voltage and loading", list(_voltage(view))),
         Chapter("Reactive power", list(_reactive(view))),
-        Chapter("Drivers", [_table(f"Energy at the chargers' meters{money}.", figures, keys[8:]), *_drivers(view)]),
+        Chapter("Drivers", [energy, *_drivers(view)]),
     ]
     return [chapter for chapter in found if chapter.blocks]
 
 
-def _table(caption: str, figures: pd.DataFrame, keys: list[str]) -> Table:
-    return Table(caption, figures.filter(keys).rename(columns=HEADINGS).reset_index(), FORMATS)
+def _table(caption: str, figures: pd.DataFrame, headings: dict[str, str]) -> Table:
+    formats = {heading: FORMATS[key] for key, heading in headings.items() if key in FORMATS}
+    return Table(caption, figures.filter(headings).rename(columns=headings).reset_index(), formats)
 
 
 class _View:

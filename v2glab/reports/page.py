@@ -70,4 +70,4 @@ def show(value: Any, spec: str | None = None) -> str:
         return str(value)
     if spec is None:
         spec = ",.0f" if isinstance(value, Integral) or abs(float(value)) >= 1000 else ".4g"
-    return format(float(value), spec if spec[0] in "+-z" or spec.endswith("d") else f"z{spec}")
+    return format(float(value), spec if spec[0] in "+-z" else f"z{spec}")

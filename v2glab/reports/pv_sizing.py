@@ -16,7 +16,7 @@ from v2glab.scheduling.audit import leaves_short
 
 NEAR = 0.01  # of the least cost
 SIZE = "Best PV size (kW)"
-HEADINGS = {
+COST_HEADINGS = {
     "pv_kw": "PV (kW)",
     "net_annual_cost": "Net annual cost",
     "cost_change_pct": "Change (%)",
@@ -24,6 +24,8 @@ HEADINGS = {
     "annual_costs.pv": "PV",
     "annual_costs.chargers": "Chargers",
     "annual_costs.fees": "Fees",
+}
+ENERGY_HEADINGS = {
     "peak_kw": "Peak (kW)",
     "ev_peak_kw": "Vehicles' peak (kW)",
     "import_kwh": "Imported (kWh)",
@@ -33,6 +35,7 @@ HEADINGS = {
     "shortfall_kwh": "Shortfall (kWh)",
     "co2_kg": "CO₂ (kg)",
 }
+HEADINGS = COST_HEADINGS | ENERGY_HEADINGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +120,11 @@ class Sizing:
         formats = {heading: ",.1f" if key.endswith("_pct") else ",.0f" for key, heading in HEADINGS.items()}
         del formats[HEADINGS["pv_kw"]]
         parts = {
-            f"A year's costs at each strategy's best size, with {self.summary['chargers']:,} chargers.": slice(7),
-            "Power and energy over the period.": slice(7, None),
+            f"A year's costs at each strategy's best size, with {self.summary['chargers']:,} chargers.": COST_HEADINGS,
+            "Power and energy over the period.": ENERGY_HEADINGS,
         }
         return [
-            Table(caption, frame.filter(list(HEADINGS)[keys]).rename(columns=HEADINGS).reset_index(), formats)
+            Table(caption, frame.filter(keys).rename(columns=HEADINGS).reset_index(), formats)
             for caption, keys in parts.items()
         ]
 
@@ -137,10 +140,9 @@ class Sizing:
         return plot
 
     def _energy_curves(self) -> Plot:
+        keys = "import_kwh", "self_consumption_pct", "self_sufficiency_pct"
         with Plot("More PV covers more of the demand, and less of it is used on the site.", 1, 3, height=2.2) as plot:
-            for axes, key in zip(
-                plot.axes, ("import_kwh", "self_consumption_pct", "self_sufficiency_pct"), strict=True
-            ):
+            for axes, key in zip(plot.axes, keys, strict=True):
                 for name, curve in self.sizes.groupby("strategy", sort=False):
                     axes.plot(curve.pv_kw, curve[key], label=name)
                 axes.set(xlabel="PV size (kW)", title=HEADINGS[key])
@@ -197,10 +199,9 @@ class Sizing:
             yield plot
 
     def _responses(self, caption: str, rows: pd.DataFrame, key: str, label: str) -> Plot:
+        titles = {"pv_kw": SIZE, "net_annual_cost": self._cost_label()}
         with Plot(caption, 1, 2, height=2.3) as plot:
-            for axes, (figure, title) in zip(
-                plot.axes, {"pv_kw": SIZE, "net_annual_cost": self._cost_label()}.items(), strict=True
-            ):
+            for axes, (figure, title) in zip(plot.axes, titles.items(), strict=True):
                 for factor, line in rows.groupby("fleet_factor"):
                     name = f"fleet × {factor:g}" if rows.fleet_factor.nunique() > 1 else None
                     axes.plot(line[key], line[figure], "o-", markersize=3.5, label=name)

@@ -1,6 +1,5 @@
 """The figures of one recorded waveform."""
 
-import cmath
 import math
 import re
 from dataclasses import dataclass, replace
@@ -29,7 +28,6 @@ LONGEST_S, FEWEST_OF_LONG = 0.2, 10
 """Of a longer record the end is measured, so that a drifting frequency does not smear it: 10 cycles at 50 Hz."""
 LOWEST_HZ = 5.0
 UNSTEADY_PCT = 3.0
-THIRD = cmath.rect(1, math.tau / 3)
 _LINE_TO_LINE = re.compile(r"(?i)(?:[vue]|\b|_)(?:ab|l?1[-_]?l?2|a[-,]b|rs|ry|uv)(?:\b|_)")
 
 
