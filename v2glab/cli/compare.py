@@ -55,10 +55,8 @@ def compare(
         title, outcome = reference.name, waveform_report.measured(first)
     else:
         second = measure_waveform(other, _options(given, "other_"), frequency)
-        title, outcome = (
-            f"{other.name} over {reference.name}",
-            waveform_report.compared(compare_waveforms(first, second)),
-        )
+        title = f"{other.name} over {reference.name}"
+        outcome = waveform_report.compared(compare_waveforms(first, second))
         out = out or (None if as_json else Path("results/compare"))
     if out:
         save(title, outcome, out)

@@ -45,8 +45,11 @@ class Hosting:
     """A row for each number of vehicles, strategy and placement."""
 
     def table(self) -> pd.DataFrame:
+        def cells(bound: Binding | None) -> tuple[Any, ...]:
+            return (bound.limit, bound.where, self.scenario.timeline.times[bound.step]) if bound else (None, None, None)
+
         rows = [
-            (name, number, vehicles, *((*bound[:2], self.scenario.timeline.times[bound.step]) if bound else [None] * 3))
+            (name, number, vehicles, *cells(bound))
             for name, capacities in self.capacities.items()
             for number, (vehicles, bound) in enumerate(capacities, 1)
         ]

@@ -124,6 +124,11 @@ def capacity(trial: Callable[[int], Binding | None], most: int, guess: int = 1) 
         else:
             passed = count
         middle = (passed + failed) // 2
-        count = min(passed + stride, most) if reason is None else max(failed - stride, middle) if not passed else middle
+        if reason is None:
+            count = min(passed + stride, most)
+        elif not passed:
+            count = max(failed - stride, middle)
+        else:
+            count = middle
         stride *= 2
     return Capacity(passed, reason)

@@ -55,9 +55,8 @@ class _TableFile(Section):
             versions = tuple((file, file.stat().st_size, file.stat().st_mtime_ns) for file in self.file)
         except OSError as error:
             raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
-        return versions, {key: getattr(self, key) for key in keys if key != "file"} | {
-            "default_timezone": timeline.timezone
-        }
+        options = {key: getattr(self, key) for key in keys if key != "file"}
+        return versions, options | {"default_timezone": timeline.timezone}
 
 
 class SeriesFile(_TableFile):

@@ -53,7 +53,8 @@ class HostingStudy(SiteStudy):
     def _can_be_searched(self) -> Self:
         if self.charger.pool:
             raise ValueError("charger.pool: a hosting study gives each vehicle a charger. Remove the key.")
-        if not (self.network or self.charger.station_kva) and self.limits.import_kw is self.limits.export_kw is None:
+        limits = self.network, self.charger.station_kva, self.limits.import_kw, self.limits.export_kw
+        if all(limit is None for limit in limits):
             raise ValueError("nothing limits the vehicles. Give the study a [network], or limits.import_kw.")
         return self
 

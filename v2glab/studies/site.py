@@ -69,9 +69,9 @@ class SiteStudy(Study):
     def inputs(self) -> Inputs:
         """Read or generate the inputs, and put them together."""
         scenario, remarks = self._before_tariff()
-        return Inputs(
-            self.tariff.priced(scenario, self.calendar.holidays, remarks) if self.tariff else scenario, remarks
-        )
+        if self.tariff:
+            scenario = self.tariff.priced(scenario, self.calendar.holidays, remarks)
+        return Inputs(scenario, remarks)
 
     def _before_tariff(self) -> Inputs:
         with stage("Reading the inputs"):

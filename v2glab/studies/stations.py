@@ -1,6 +1,6 @@
 """[sizing] in a dispatch study: each station's converter and capacitor, and the switched model's word on them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -115,10 +115,8 @@ def _figures(audit: Audit, station: int, design: StationDesign | None) -> dict[s
     }
 
 
-def _stand_ins(scenario: Scenario) -> list[str]:
-    texts = (
-        [] if scenario.feeder else [f"Sizing: with no network, the site is a stiff {SITE_V:g} V, {SITE_HZ:g} Hz bus."]
-    )
-    return (
-        texts if scenario.stations.shared_kva else [*texts, "Sizing: as if one converter served each bus's chargers."]
-    )
+def _stand_ins(scenario: Scenario) -> Iterator[str]:
+    if scenario.feeder is None:
+        yield f"Sizing: with no network, the site is a stiff {SITE_V:g} V, {SITE_HZ:g} Hz bus."
+    if not scenario.stations.shared_kva:
+        yield "Sizing: as if one converter served each bus's chargers."

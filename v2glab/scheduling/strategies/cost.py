@@ -23,6 +23,5 @@ def max_profit(scenario: Scenario) -> Schedule:
     """
     sessions = scenario.sessions
     fee_per_stored = sessions.fee_per_kwh / sessions.efficiency
-    return Fleet(
-        scenario, bill(scenario, "max-profit")._replace(soc_most=sessions.soc_stop, worth=fee_per_stored)
-    ).solve()
+    objective = bill(scenario, "max-profit")._replace(soc_most=sessions.soc_stop, worth=fee_per_stored)
+    return Fleet(scenario, objective).solve()

@@ -70,17 +70,17 @@ class PVSizingStudy(SiteStudy):
             },
         }
         itemised = {name: trial.bill for name, trial in {EXISTING: existing, **chosen}.items()}
-        tables = _sizes(trials), sensitivities(site, trials, best), monthly(site, trials)
-        sizing = Sizing(summary, *tables, audits, bills.itemised(tariff, itemised))
-        files = {f"{name}/totals.csv": partial(totals, audits[name]) for name in audits}
+        sizes, sensitivity, months = _sizes(trials), sensitivities(site, trials, best), monthly(site, trials)
+        sizing = Sizing(summary, sizes, sensitivity, months, audits, bills.itemised(tariff, itemised))
+        files = {"sizes.csv": sizes.copy, "sensitivity.csv": sensitivity.copy, "months.csv": months.copy}
+        files |= {f"{name}/totals.csv": partial(totals, audits[name]) for name in audits}
         files |= {f"{name}/bill.csv": partial(bills.table, tariff, itemised[name]) for name in audits}
         return Outcome(
             summary=summary,
             answer=sizing.answer(),
             warnings=[*_warnings(site, chosen), *dispatch_answer.warnings(audits | {EXISTING: as_it_stands})],
             assumptions=[*_assumptions(site), *dispatch_answer.assumptions(scenario, audits)],
-            files={"sizes.csv": tables[0].copy, "sensitivity.csv": tables[1].copy, "months.csv": tables[2].copy}
-            | files,
+            files=files,
             chapters=sizing.chapters,
             details=audits,
         ).joined(remarks.outcome())

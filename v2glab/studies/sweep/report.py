@@ -92,8 +92,10 @@ def _chapter(grid: Grid, table: pd.DataFrame, figures: list[str]) -> Chapter:
     varied = {key: values for key, values in cells.items() if len(values) > 1} or cells
     solved = table[table.error == ""].astype(dict.fromkeys(figures, float))
     blocks: list[Block] = [plot_figure(solved, varied, figure) for figure in figures]
-    breaches = [name for name in BREACHES if name in table and table[name].any()]
-    texts = [name for name in ("strategy", "error") if table[name].any()]
-    columns = dict.fromkeys([*grid.values, *texts[: "strategy" in texts], *figures, *breaches, *texts])
+
+    def filled(*names: str) -> list[str]:
+        return [name for name in names if name in table and table[name].any()]
+
+    columns = dict.fromkeys([*grid.values, *filled("strategy"), *figures, *filled(*BREACHES, "error")])
     caption = "The cases. sweep.csv has every figure, and the key `plot` of [sweep] chooses those shown here."
     return Chapter("Sweep", [*blocks, Table(caption, table[list(columns)], dict.fromkeys(grid.values, ".10g"))])
