@@ -108,7 +108,7 @@ def measure(
 
 
 def _taper(time_s: Floats, plant: PlantModel, frequency_hz: float) -> Floats | float:
-    """Hann's window where a carrier period is cut, whose pulses would leak into the fundamental. It needs two cycles."""
+    """Hann's window where a carrier period is cut, whose pulses leak into the fundamental. It needs two cycles."""
     span_s = time_s[-1] - time_s[0]
     if abs(math.remainder(span_s / plant.period_s, 1)) < 1e-4 or span_s * frequency_hz < 1.5:
         return 1.0

@@ -79,7 +79,7 @@ def _sentence(run: PeriodRun, charger: Charger) -> str:
     if got.current_a and (run.period.phase_jump_deg or run.period.disturbed(charger.grid) != charger.grid):
         sentence += (
             f" On the way the current peaks at {got.peak_current_a:,.0f} A, and the link spans "
-            f"{got.dc_link_min_v:,.0f} to {got.dc_link_max_v:,.0f} V."
+            f"{got.dc_link_min_v:,.1f} to {got.dc_link_max_v:,.1f} V."
         )
     return sentence
 
