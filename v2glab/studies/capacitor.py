@@ -31,11 +31,12 @@ class SizingSection(Section):
     amps_per_uf: Annotated[float, Field(ge=1e-5, le=100)] = SizingAssumptions.amps_per_uf
     """The rms current that the capacitor bears: about 0.1 for film, and 0.01 for an electrolytic bank."""
     link_bandwidth_hz: Annotated[Bandwidth, Field(ge=0.5)] | None = None
-    """The double pole of the link's energy loop."""
+    """The double pole of the link's energy loop. By default 0.4 of the grid's frequency, or 0.16 on one phase, and at
+    most a 500th of the carrier."""
     step_pct: Annotated[float, Field(ge=0, le=200)] = SizingAssumptions.step_pct
     """The power step, as a share of the peak |P|."""
     margin_pct: Annotated[float, Field(ge=0, le=1000)] = SizingAssumptions.margin_pct
-    """Added to each rule."""
+    """Added to the capacitance that each rule asks for."""
     filter_pct: Annotated[float, Field(ge=1, le=50)] = SizingAssumptions.filter_pct
     """The filter's reactance on the station's rating."""
 

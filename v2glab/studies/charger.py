@@ -23,7 +23,7 @@ class ChargerStudy(Study):
     grid: GridSection
     converter: ConverterSection
     battery: BatterySection | None = None
-    """Without it, an ideal DC load or source meets a set point of P."""
+    """Each vehicle's battery and buck-boost. Without it, an ideal DC load or source meets a set point of P."""
     control: ControlSection = Field(default_factory=ControlSection)
     periods: Annotated[list[PeriodSection], Field(min_length=1, max_length=MOST_PERIODS)]
     measure_cycles: Annotated[int, Field(ge=1, le=1000)] | None = None

@@ -45,6 +45,8 @@ Millijoules = Annotated[float, Field(ge=0, le=1e5)]
 
 
 class ImpedanceSection(Section):
+    """The grid's frequency, and its impedance as seen from the station."""
+
     frequency_hz: GridHertz = 50.0
     """The grid's nominal frequency."""
     resistance_ohm: Ohms = 0.0
@@ -54,6 +56,8 @@ class ImpedanceSection(Section):
 
 
 class GridSection(ImpedanceSection):
+    """A voltage source behind an impedance."""
+
     voltage_v: Volts
     """Behind the impedance: rms, line to line or across one phase's terminals."""
     unbalance_pct: Percent = 0.0
@@ -86,6 +90,8 @@ class DevicesSection(Section):
 
 
 class ConverterSection(Section):
+    """The bridge, its filter and the DC link."""
+
     topology: Topology = "three-phase"
     """The bridge."""
     model: Model = "switched"
@@ -99,7 +105,7 @@ class ConverterSection(Section):
     dead_time_s: Seconds = 0.0
     """Between one switch of a bridge leg turning off and the other on."""
     filter_inductance_h: Inductor
-    """On the bridge's side."""
+    """The filter's inductor in each phase. Of an LCL filter, the one on the bridge's side."""
     filter_resistance_ohm: Ohms = 0.0
     """Of that inductor."""
     filter_capacitance_uf: Annotated[float, Field(ge=0, le=1e6)] = 0.0
@@ -113,11 +119,11 @@ class ConverterSection(Section):
     dc_link_v: Volts
     """The link's set point, at which it also starts."""
     dc_link_uf: LinkCapacitance
-    """inf makes the link stiff."""
+    """The link's capacitor. inf makes the link stiff."""
     auxiliary_w: Annotated[float, Field(ge=0, le=1e6)] = 0.0
     """A fixed loss while the bridge runs, such as gate drives, cores and fans. It counts with the devices' losses."""
     devices: DevicesSection | None = None
-    """Its switches, which are otherwise ideal."""
+    """One switch of the bridge, from its datasheet. Without it the switches are ideal."""
 
 
 class BatterySection(Section):
@@ -128,11 +134,11 @@ class BatterySection(Section):
     voltage_v: Volts | None = None
     """A constant open-circuit voltage."""
     curve: Annotated[list[tuple[Fraction, Volts]], Field(max_length=1000)] = []
-    """Or pairs of state of charge and open-circuit voltage."""
+    """Pairs of state of charge and open-circuit voltage, in place of voltage_v."""
     capacity_ah: Annotated[float, Field(ge=1e-6, le=1e7)] = 50.0
     """The charge from empty to full."""
     soc: Fraction = 0.5
-    """At the start."""
+    """The state of charge at the start, from 0 to 1."""
     resistance_ohm: Ohms = 0.15
     """Between the open-circuit voltage and the terminals."""
     inductance_h: Inductor = 5e-3
@@ -144,11 +150,11 @@ class BatterySection(Section):
     max_voltage_v: Volts | None = None
     """Charging tapers to hold the terminals here."""
     devices: DevicesSection | None = None
-    """Its switches, which are otherwise ideal."""
+    """One switch of the buck-boost, from its datasheet. Without it the switches are ideal."""
 
 
 class ControlSection(Section):
-    """What is left out follows from the plant."""
+    """The control scheme and its tuning. What is left out follows from the plant."""
 
     scheme: Scheme = "dq"
     """How the bridge is steered."""
@@ -163,7 +169,7 @@ class ControlSection(Section):
     battery_bandwidth_hz: Bandwidth | None = None
     """Where the battery's current loop crosses over."""
     current_limit_a: Amperes | None = None
-    """dq: rms, with active current first."""
+    """dq: the most rms current that is asked of the bridge. P goes first, and may take 98 % of it."""
     feed_forward: bool = True
     """dq: whether the link's loop is told the DC side's power."""
     angle_kp: Gain | None = None
@@ -179,10 +185,10 @@ class ControlSection(Section):
 
 
 class PeriodSection(Section):
-    """Nothing carries over from one period's table to the next. With no set point the gates are blocked."""
+    """Stretches of time, run in turn. Nothing carries over, and with no set point the gates are blocked."""
 
     name: Annotated[str, Field(min_length=1, max_length=80)] | None = None
-    """By default its number."""
+    """The period's name in the results. By default its number."""
     duration_s: Annotated[Seconds, Field(gt=0)]
     """At least one cycle."""
     modulation: Annotated[float, Field(ge=0, le=2)] | None = None
