@@ -81,7 +81,7 @@ def test_a_random_network_is_the_same_each_time_and_leaves_the_callers_seed():
 
 def test_simbench_without_the_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "simbench", None)
-    with pytest.raises(InputError, match=r"v2glab\[simbench\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[simbench\]"):
         read_network("simbench:1-LV-rural1--0-sw")
 
 

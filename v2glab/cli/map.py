@@ -17,7 +17,7 @@ def _pair(meaning: str) -> Any:
 
 def map_buses(
     network: Annotated[
-        str, typer.Argument(help="A pandapower JSON file, pandapower:FUNCTION, simbench:CODE or township.")
+        str, typer.Argument(help="A pandapower JSON file, pandapower:FUNCTION, simbench:CODE or a bundled network.")
     ],
     bus: Annotated[list[str], typer.Option(metavar="BUS...", help="The buses to map, each by its index or its name.")],
     further_buses: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="BUS")] = None,

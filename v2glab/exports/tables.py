@@ -43,16 +43,16 @@ def _cells(column: pd.Series) -> np.ndarray:
     return np.array([*map(as_text, unique), ""], dtype=object)[codes]
 
 
-def plain(value: Any) -> Any:
-    """The same data in JSON's own types, with None for NaN and infinity."""
+def plain(value: Any, digits: int = 17) -> Any:
+    """The same data in JSON's own types, with None for NaN and infinity. 17 significant digits lose nothing."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, digits) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [plain(item, digits) for item in value]
     if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None
+        return float(f"{value:z.{digits}g}") if math.isfinite(value) else None
     return value
 
 

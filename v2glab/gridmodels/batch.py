@@ -92,7 +92,7 @@ def power_into(terminals: Terminals, voltage: Column) -> Phasor:
     return total
 
 
-@kernel
+@kernel(inline=True)  # a function of its own would add in one order when just compiled, and in another from the cache
 def write_totals(plan: Plan, tile: Tile, reached: Real, address: int, count: int) -> None:
     """The losses are what the slacks send into the network, less all that is drawn from it."""
     sent = power_into(plan.supplies, tile.voltage)

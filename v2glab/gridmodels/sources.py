@@ -83,7 +83,7 @@ def _simbench_network(code: str) -> Any:
         import simbench
     except ImportError:
         raise InputError(
-            f"simbench:{code} needs the SimBench grids. Install them: pip install 'v2glab[simbench]'"
+            f"simbench:{code} needs the SimBench grids. In v2glab's checkout, run: pip install '.[simbench]'"
         ) from None
     codes = simbench.collect_all_simbench_codes()
     if code not in codes:

@@ -37,7 +37,7 @@ class Schedule:
         return total if self.station_kvar is None else total + self.station_kvar
 
     def with_station_q(self, scenario: Scenario, q_kvar: Floats) -> Self:
-        """This schedule with a Q of (steps, stations), given to the shared converters or split by chargers' headroom."""
+        """This schedule with a Q of (steps, stations), given to shared converters or split by chargers' headroom."""
         if scenario.stations.shared_kva is not None:
             return replace(self, q_kvar=None, station_kvar=q_kvar)
         own = charger_headroom_kvar(scenario, self.p_kw)

@@ -89,8 +89,8 @@ class Result:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json."""
-        return plain({"format": FORMAT, "kind": self._study.kind, **self._outcome.summary})
+        """The content of summary.json, to twelve digits as in the CSV files: the rest is rounding error."""
+        return plain({"format": FORMAT, "kind": self._study.kind, **self._outcome.summary}, digits=12)
 
     @property
     def answer(self) -> list[str]:

@@ -207,7 +207,7 @@ def _list_moves(vehicle: Record, desk: Desk, lattice: Lattice, cell: float, reac
         allowed.moves = count
 
 
-@kernel(fastmath=True)
+@kernel(fastmath={"nnan", "ninf", "nsz", "contract"})
 def _value_cells(vehicle: Record, slots: Records, lattice: Lattice, cell: float, reach: int, penalty: float) -> None:
     """Bellman's recursion, back from the departure. A move that ends between two cells takes a value between theirs."""
     values, moves, ranges, width = lattice.values, lattice.moves, lattice.ranges, np.uint64(2 * reach + 1)

@@ -128,7 +128,9 @@ class DaskBackend(ParallelBackendBase):
         except (CancelledError, OSError):
             raise self._lost() from None
         except ImportError as failure:
-            raise InputError(f"The cluster cannot run a case: {failure}. Install v2glab[cluster] there.") from None
+            raise InputError(
+                f"The cluster cannot run a case: {failure}. Install v2glab there, with its extra cluster."
+            ) from None
 
     def abort_everything(self, ensure_ready: bool = True) -> None:
         for future in list(self._running):

@@ -28,7 +28,7 @@ def joblib_options(jobs: int, cluster: str | None) -> Iterator[dict[str, Any]]:
     try:
         from v2glab.studies.sweep.cluster import connected
     except ImportError:
-        raise InputError("A cluster needs Dask. Install it with: pip install 'v2glab[cluster]'") from None
+        raise InputError("A cluster needs Dask. In v2glab's checkout, run: pip install '.[cluster]'") from None
     with connected(cluster) as backend:
         yield {"n_jobs": -1, "backend": backend}
 
