@@ -20,6 +20,11 @@ class V2GLabWarning(UserWarning):
     """The answer stands, with a caveat that the user should read."""
 
 
+def counted(count: float, noun: str) -> str:
+    """``1 session``, ``1,200 sessions``."""
+    return f"{count:{',.6g' if count % 1 else ',.0f'}} {noun}{'' if count == 1 else 's'}"
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """The first few items in a row, and a count of the rest: ``a, b, c and 5 more``."""
     names = [str(item) for item in items]

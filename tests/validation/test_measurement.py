@@ -121,3 +121,14 @@ def test_of_a_long_record_the_end_is_measured_and_a_step_is_pointed_out(tmp_path
 def test_what_does_not_alternate_is_refused(values, tmp_path):
     with pytest.raises(InputError, match=r"does not alternate|no clear fundamental"):
         measure_waveform(write(tmp_path / "wave.csv", "time_s,voltage_v", TIME_S, values))
+
+
+@pytest.mark.parametrize(("ceiling_a", "step_a", "clipped"), [(30, 0.01, True), (99, 0.01, False), (99, 3.0, False)])
+def test_a_probe_out_of_range_is_warned_of_and_a_coarse_one_is_not(tmp_path, ceiling_a, step_a, clipped):
+    time_s = np.arange(2000) / 20_000
+    wave = np.sin(100 * np.pi * time_s + 0.1)
+    amps = np.clip(np.round(42 * wave / step_a) * step_a, -ceiling_a, ceiling_a)
+    header = "time_s,voltage_v,current_a"
+    np.savetxt(tmp_path / "scope.csv", np.c_[time_s, 325 * wave, amps], delimiter=",", header=header, comments="")
+    warnings = measure_waveform(tmp_path / "scope.csv").findings.warnings
+    assert any("current's peaks are cut flat" in text for text in warnings) == clipped

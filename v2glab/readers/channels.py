@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from v2glab.arrays import Floats
-from v2glab.errors import InputError
+from v2glab.errors import InputError, counted
 from v2glab.readers import choosing, names
 from v2glab.readers.axis import find_axis, read_axis
 from v2glab.readers.meters import MeterFile
 from v2glab.readers.moments import date_columns
-from v2glab.readers.options import Findings, Quantity, SeriesOptions, counted, quoted, setting
+from v2glab.readers.options import Findings, Quantity, SeriesOptions, quoted, setting
 from v2glab.readers.placing import Placed, place
 from v2glab.readers.recognised import Export, recognise
 from v2glab.readers.shapes import are_missing

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from v2glab.errors import InputError, listing
+from v2glab.errors import InputError, counted, listing
 from v2glab.progress import stage
 from v2glab.readers import meters, names, sources
 from v2glab.readers.json_tables import is_json, json_tables
-from v2glab.readers.options import Findings, TableOptions, counted, setting
+from v2glab.readers.options import Findings, TableOptions, setting
 from v2glab.readers.stamps import UnsettledDatesError
 from v2glab.readers.tables import Table
 from v2glab.readers.text import decode, read_bytes

@@ -98,8 +98,3 @@ def quoted(text: object, most: int = 60) -> str:
     """A user's text for a message: in quotes, cut short, with control characters spelled out."""
     whole = str(text)
     return repr(whole if len(whole) <= most else whole[:most] + "…")
-
-
-def counted(count: int, noun: str) -> str:
-    """``1 row``, ``1,200 rows``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from v2glab.arrays import Bools, Floats, Ints
-from v2glab.errors import InputError
+from v2glab.errors import InputError, counted
 from v2glab.readers.clocks import Clock, offset_name, standard_offset, wall_offsets, written
-from v2glab.readers.options import Findings, counted, setting
+from v2glab.readers.options import Findings, setting
 from v2glab.readers.stamps import DAY_S
 
 _LONGEST_HOLD_S = 3600.0

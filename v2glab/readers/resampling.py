@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from v2glab.arrays import Bools, Floats
-from v2glab.errors import InputError
+from v2glab.errors import InputError, counted
 from v2glab.readers.clocks import instants, offset_name, standard_offset, utc_offsets, written
-from v2glab.readers.options import Findings, counted, quoted, setting
+from v2glab.readers.options import Findings, quoted, setting
 from v2glab.readers.stamps import DAY_S
 from v2glab.timeline import Timeline, find_zone
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from v2glab.arrays import Floats
-from v2glab.errors import InputError
+from v2glab.errors import InputError, counted
 from v2glab.readers import names
 from v2glab.readers.channels import Channel, ChannelReader
 from v2glab.readers.choosing import without_unit
 from v2glab.readers.clocks import instants, utc_offsets, zone_named
 from v2glab.readers.opening import name_files, naming, read_each
-from v2glab.readers.options import Findings, Quantity, SeriesOptions, counted, quoted, setting
+from v2glab.readers.options import Findings, Quantity, SeriesOptions, quoted, setting
 from v2glab.readers.resampling import MAX_GAP_H, Track, hours_text, resample
 from v2glab.readers.stamps import DAY_S
 from v2glab.readers.text import PathLike, find_files

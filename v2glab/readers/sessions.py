@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from v2glab.errors import InputError, listing
+from v2glab.errors import InputError, counted, listing
 from v2glab.readers.clocks import instants
 from v2glab.readers.opening import Content, name_files, read_each
-from v2glab.readers.options import Findings, SessionOptions, counted, quoted, setting
+from v2glab.readers.options import Findings, SessionOptions, quoted, setting
 from v2glab.readers.recognised import recognise
 from v2glab.readers.session_columns import find_columns, tells_of_stays
 from v2glab.readers.session_rows import SessionRows

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from v2glab.errors import counted
 from v2glab.reports.dispatch_answer import broken_limits
 from v2glab.reports.page import Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot
-from v2glab.reports.words import amount, counted, duration, joined
+from v2glab.reports.words import amount, duration, joined
 from v2glab.scheduling import Audit, Scenario
 
 MONEY_HEADINGS = {

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from v2glab.reports.words import amount, counted, duration, joined
+from v2glab.errors import counted
+from v2glab.reports.words import amount, duration, joined
 from v2glab.scheduling import Audit, Scenario, Schedule
 from v2glab.scheduling import audit as replayed
 from v2glab.scheduling.audit import SERVED_KWH, leaves_short

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from v2glab.errors import counted
 from v2glab.reports import dispatch_answer
 from v2glab.reports.page import Block, Chapter, Table
 from v2glab.reports.plots import GREY, Plot, plot_limit, plot_steps
-from v2glab.reports.words import amount, counted, joined
+from v2glab.reports.words import amount, joined
 from v2glab.scheduling import Audit, Scenario
 from v2glab.scheduling.breaches import in_words
 from v2glab.scheduling.hosting import RESOLUTION, Binding, Capacity, binding

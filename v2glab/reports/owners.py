@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from v2glab.errors import counted
 from v2glab.reports.page import Chapter, Table
 from v2glab.reports.plots import COLOURS, GREY, Plot
-from v2glab.reports.words import amount, counted, joined
+from v2glab.reports.words import amount, joined
 from v2glab.scheduling.registry import CHARGE_ONLY
 
 if TYPE_CHECKING:

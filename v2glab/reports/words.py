@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from v2glab.errors import counted
+
 SYMBOLS = ("kW", "kvar", "kVA", "kWh", "kvarh", "V", "A", "Ah", "Hz", "s", "min", "h", "km", "kg", "t", "days", "years")
 UNITS = (
     {symbol.lower(): symbol for symbol in SYMBOLS}
@@ -28,11 +30,6 @@ def joined(items: Iterable[str]) -> str:
     """``a``, ``a and b``, ``a, b and c``."""
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
-
-
-def counted(count: float, noun: str) -> str:
-    """``1 session``, ``1,200 sessions``."""
-    return f"{count:{',.6g' if count % 1 else ',.0f'}} {noun}{'' if count == 1 else 's'}"
 
 
 def amount(value: float, unit: str = "") -> str:

@@ -199,10 +199,20 @@ def _add_cautions(measurement: Measurement, options: WaveformOptions) -> None:
     for quantity, (wave, *_) in measurement.waves.items():
         if (highest := measurement.highest_order(quantity)) < HIGHEST_ORDER:
             findings.warn(f"The {quantity}'s samples carry orders up to {highest} only, so its THD to 50 is not known.")
+        if _is_clipped(wave.values):
+            findings.warn(f"The {quantity}'s peaks are cut flat. If its probe ran out of range, the figures are wrong.")
         if sign := _unsteadiness(wave):
             findings.warn(f"The {quantity} is not steady: {sign}. {options.flag('window')} picks a steady time.")
     if (figures["p_kw"] or 0) < 0:
         findings.note(f"Power flows to the grid. If the probe is turned, give {options.flag('current-scale')} -1.")
+
+
+def _is_clipped(values: Floats) -> bool:
+    """Whether samples pile up at an extreme, far more than a coarse converter's steps would make them."""
+    counts = np.unique(values, return_counts=True)[1]
+    if len(counts) <= 16:  # a square wave, flat by design
+        return False
+    return bool((counts[[0, -1]] > np.maximum(0.05 * len(values), 5 * counts[[1, -2]])).any())
 
 
 def _unsteadiness(wave: Wave) -> str | None:

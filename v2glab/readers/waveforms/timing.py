@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from v2glab.arrays import Floats
-from v2glab.errors import InputError, listing
-from v2glab.readers.options import Findings, counted, quoted
+from v2glab.errors import InputError, counted, listing
+from v2glab.readers.options import Findings, quoted
 from v2glab.readers.waveforms.channels import Channel, WaveformOptions
 
 FEWEST_SAMPLES = 8

@@ -34,6 +34,8 @@ def bids(scenario: Scenario, *, house_price: PriceChoice = "quadratic", stored_p
         rested_from[present.who[p_kw > 1e-9]] = step + 1 + REST_H / step_h
         relaxed += clearing.relaxed
     warning = f"No λ kept every limit in {relaxed:,} steps, so the limits were relaxed as little as let one through."
+    if not stored_per_kwh and stepper.p_kw.min(initial=0) < 0:
+        warning += " Emptied batteries may all have had to recharge at once, which dispatch.stored_per_kwh curbs."
     worth = f"worth {stored_per_kwh:g} a kWh" if stored_per_kwh else "worth nothing, so discharging nearly always wins"
     return Schedule(
         stepper.p_kw,

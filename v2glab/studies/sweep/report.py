@@ -5,9 +5,9 @@ from fnmatch import fnmatchcase
 
 import pandas as pd
 
-from v2glab.errors import suggestion
+from v2glab.errors import counted, suggestion
 from v2glab.reports.page import Block, Chapter, Table, show
-from v2glab.reports.words import counted, joined
+from v2glab.reports.words import joined
 from v2glab.studies.outcome import Outcome
 from v2glab.studies.sweep.case import Finding
 from v2glab.studies.sweep.grid import MAX_PLOTTED, Grid, cell, describe
