@@ -101,7 +101,7 @@ def show_growth(vehicles: int) -> None:
         runs = [
             run for count in (vehicles // 10, vehicles, vehicles * 10) if (run := apart(ours, problem, count, True))
         ]
-        print("|", " | ".join([problem, *(f"{run.seconds:.2g}" for run in runs)]), f"| {runs[-1].memory_gb:.2f} |")
+        print("|", " | ".join([problem, *(f"{run.seconds:.3g}" for run in runs)]), f"| {runs[-1].memory_gb:.2f} |")
 
 
 def compare_vehicles(cases: int, limit_s: float) -> None:
