@@ -104,3 +104,10 @@ def test_a_setting_is_toml_or_a_bare_word(text, value):
 def test_a_name_that_the_system_refuses_is_one_message(command, arguments):
     status, printed = command(*arguments)
     assert (status, printed.count("\n")) == (2, 1)
+
+
+def test_a_study_in_a_legacy_code_page_opens_with_a_warning(tmp_path):
+    text = 'kind = "dispatch"\ntitle = "Ladesäulen für die Straße"\ntime.start = 2024-05-06\n'
+    (tmp_path / "old.toml").write_text(text, encoding="cp1252")
+    with pytest.warns(UserWarning, match="code page was guessed"):
+        assert Source.of(tmp_path / "old.toml").parse().title == "Ladesäulen für die Straße"

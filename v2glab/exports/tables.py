@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+DIGITS = 12  # of the figures in CSV files and summaries: the rest is rounding error
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -36,7 +37,7 @@ def _cells(column: pd.Series) -> np.ndarray:
         return iso_times(column)
     if pd.api.types.is_float_dtype(column):
         codes, unique = pd.factorize(column.to_numpy() + 0.0)  # no negative zeros
-        return np.array([*(f"{value:.12g}" for value in unique.tolist()), ""], dtype=object)[codes]
+        return np.array([*(f"{value:.{DIGITS}g}" for value in unique.tolist()), ""], dtype=object)[codes]
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy()
     codes, unique = pd.factorize(column)

@@ -4,10 +4,11 @@ import codecs
 import glob
 import os
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from v2glab.errors import InputError
+from v2glab.errors import InputError, V2GLabWarning
 from v2glab.readers.options import Findings, quoted, setting
 
 PathLike = str | os.PathLike[str]
@@ -73,13 +74,17 @@ def read_bytes(path: PathLike) -> bytes:
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     """A text file however it was saved: UTF-8, UTF-16 or UTF-32, marked or not, or a legacy code page.
 
-    Every line of the result ends in a plain line feed. A binary file is refused.
+    Every line of the result ends in a plain line feed. A binary file is refused, and a guessed code page warned of.
     """
-    content = read_bytes(path)
+    content, findings = read_bytes(path), Findings()
     try:
-        return decode(content, encoding, Findings())
+        text = decode(content, encoding, findings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if findings.notes:
+        guess = f"{path} is not Unicode, so its code page was guessed. If names look wrong, save it as UTF-8."
+        warnings.warn(guess, V2GLabWarning, stacklevel=2)
+    return text
 
 
 def decode(content: bytes, encoding: str | None, findings: Findings) -> str:

@@ -16,7 +16,7 @@ import pandas as pd
 
 from v2glab import __version__
 from v2glab.errors import InputError, suggestion
-from v2glab.exports.tables import plain
+from v2glab.exports.tables import DIGITS, plain
 from v2glab.progress import Advance, listening, stage
 from v2glab.studies.folder import check_folder, write_folder
 from v2glab.studies.outcome import Outcome
@@ -89,8 +89,8 @@ class Result:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json, to twelve digits as in the CSV files: the rest is rounding error."""
-        return plain({"format": FORMAT, "kind": self._study.kind, **self._outcome.summary}, digits=12)
+        """The content of summary.json."""
+        return plain({"format": FORMAT, "kind": self._study.kind, **self._outcome.summary}, DIGITS)
 
     @property
     def answer(self) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from v2glab.errors import V2GLabError, V2GLabWarning
-from v2glab.exports.tables import plain
+from v2glab.exports.tables import DIGITS, plain
 from v2glab.scheduling import register_strategy
 from v2glab.studies.schema import Locator
 from v2glab.studies.source import Source
@@ -75,4 +75,4 @@ def _attempt(source: Source) -> Finding:
     except Exception as failure:  # a fault in a user's strategy, or in ours, costs one case and not the sweep
         return Finding(error=f"{type(failure).__name__}: {failure}")
     raised = [str(warning.message) for warning in caught if issubclass(warning.category, V2GLabWarning)]
-    return Finding(plain(outcome.summary), list(dict.fromkeys([*outcome.warnings, *raised])))
+    return Finding(plain(outcome.summary, DIGITS), list(dict.fromkeys([*outcome.warnings, *raised])))
