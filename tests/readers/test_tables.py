@@ -25,7 +25,7 @@ from tests.readers.samples import (
     workbook,
 )
 from v2glab.errors import InputError
-from v2glab.readers import read_series, sources, tables
+from v2glab.readers import archives, delimited, read_series, tables
 
 ROWS = clean_rows()
 BODY = CLEAN.partition("\n")[2]
@@ -215,8 +215,8 @@ def test_the_limits_of_size_hold_for_rows_and_for_what_is_unpacked(save, monkeyp
     with refused("limit is 50 rows"):
         read_series(save(CLEAN))
     with refused("line is longer"):
-        read_series(save("1," * sources.MAX_LINE))
-    monkeypatch.setattr(sources, "MAX_BYTES", len(FORMS["xlsx"]) + 1)
+        read_series(save("1," * delimited.MAX_LINE))
+    monkeypatch.setattr(archives, "MAX_BYTES", len(FORMS["xlsx"]) + 1)
     with refused("unpacks to more"):
         read_series(save(FORMS["xlsx"]))
 

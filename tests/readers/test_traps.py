@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from tests.readers.samples import CLEAN, KW, TIMES, ZONE, assert_reads_as, clean_rows, lines, refused, said, workbook
-from v2glab.readers import read_series, read_sessions, sources
+from v2glab.readers import archives, read_series, read_sessions
 
 ROWS = clean_rows()
 PAIRS = list(zip(TIMES, KW, strict=True))
@@ -54,7 +54,7 @@ def test_every_form_reads_as_the_clean_table(save, form):
 def test_a_gzip_archive_is_refused_if_cut_short_or_too_large(save, monkeypatch):
     with refused("cut short"):
         read_series(save(FORMS["gzip"][:-30]))
-    monkeypatch.setattr(sources, "MAX_BYTES", 1000)
+    monkeypatch.setattr(archives, "MAX_BYTES", 1000)
     with refused("unpacks to more"):
         read_series(save(FORMS["gzip"]))
 

@@ -105,13 +105,13 @@ class ChannelReader:
         """The numbers as (rows, columns), and for each column's name, the text that may give its unit."""
         values, written = np.empty((len(cells.rows), len(columns))), {}
         for position, column in enumerate(columns):
-            header = table.header[column]
-            values[:, position], suffixes = table.numbers(cells[column], self.findings)
+            header, texts = table.header[column], cells.once(column)
+            values[:, position], suffixes = table.numbers(texts, self.findings)
             written[header] = single_unit(suffixes, header) or header
             unread = np.isnan(values[:, position])
-            unread[unread] = ~are_missing(cells[column][unread])
+            unread[unread] = ~are_missing(texts[unread])
             if unread.any():
-                example = quoted(cells[column][unread][0])
+                example = quoted(texts[unread][0])
                 fault = f"{quoted(header)} has no number in {cells.where(unread)} (the first is {example})"
                 if 2 * unread.sum() > len(unread):
                     raise InputError(f"{fault}. Mend the cells, or choose another {setting('column')}.")

@@ -70,7 +70,7 @@ class Moment:
         if isinstance(self.date, Calendar):
             stamps = _calendar_dates(self.date, table, cells, findings)
         else:
-            stamps = _unswapped(read_stamps(cells[self.date]), findings)
+            stamps = _unswapped(read_stamps(cells.once(self.date)), findings)
         if self.clock is not None:
             times = _times_of_day(self.clock, table, cells, findings)
             day = np.where(np.isnan(times.clock), np.nan, stamps.day)
@@ -101,7 +101,7 @@ def _unswapped(stamps: Stamps, findings: Findings) -> Stamps:
 
 
 def _calendar_dates(calendar: Calendar, table: Table, cells: Cells, findings: Findings) -> Stamps:
-    month, day = (table.numbers(cells[column], findings)[0] for column in (calendar.month, calendar.day))
+    month, day = (table.numbers(cells.once(column), findings)[0] for column in (calendar.month, calendar.day))
     if calendar.year is None:
         year = np.full(len(day), nominal_year(month, day))
     else:
@@ -112,8 +112,8 @@ def _calendar_dates(calendar: Calendar, table: Table, cells: Cells, findings: Fi
 def _times_of_day(column: int, table: Table, cells: Cells, findings: Findings) -> Stamps:
     """Times written out, or as numbers: Excel's fractions of a day, or 1430 for half past two."""
     if table.kinds[column] is not Kind.NUMBER:
-        return read_stamps(cells[column])
-    numbers = table.numbers(cells[column], findings)[0]
+        return read_stamps(cells.once(column))
+    numbers = table.numbers(cells.once(column), findings)[0]
     clock = np.round(numbers * DAY_S) if np.nanmax(numbers) <= 1 else numbers // 100 * 3600 + numbers % 100 * 60
     return replace(Stamps.blank(len(numbers)), clock=np.where((clock >= 0) & (clock <= DAY_S), clock, np.nan))
 

@@ -8,12 +8,17 @@ from typing import TypeVar
 
 from v2glab.errors import InputError, counted, listing
 from v2glab.progress import stage
-from v2glab.readers import meters, names, sources
+from v2glab.readers import meters, names
+from v2glab.readers.archives import gunzipped, unzipped
+from v2glab.readers.delimited import delimited
+from v2glab.readers.green_button import green_button
 from v2glab.readers.json_tables import is_json, json_tables
 from v2glab.readers.options import Findings, TableOptions, setting
+from v2glab.readers.sources import Source
 from v2glab.readers.stamps import UnsettledDatesError
 from v2glab.readers.tables import Table
-from v2glab.readers.text import decode, read_bytes
+from v2glab.readers.text import as_utf8, read_bytes
+from v2glab.readers.workbooks import sheets
 
 T = TypeVar("T")
 Content = Table | meters.MeterFile
@@ -61,30 +66,30 @@ def read_each(
     return [part for file in files for part in done.get(file) or read_file(file)]
 
 
-def _open(file: Path, options: TableOptions, findings: Findings) -> list[sources.Source] | meters.MeterFile:
+def _open(file: Path, options: TableOptions, findings: Findings) -> list[Source] | meters.MeterFile:
     content = read_bytes(file)
     if content.startswith(b"\x1f\x8b"):
-        content = sources.gunzipped(content)
+        content = gunzipped(content)
     if content.startswith(b"PK\x03\x04"):
-        packed = sources.unpacked(content)
+        packed = unzipped(content)
         if packed is None:
-            return sources.sheets(content, options.sheet)
+            return sheets(content, options.sheet)
         content = packed
     declared = re.match(rb"""(?i)<\?xml[^>]{0,60}encoding=["']((?:iso|windows)[-\w]+)""", content)
-    text = decode(content, options.encoding or (declared[1].decode() if declared else None), findings)
+    text = as_utf8(content, options.encoding or (declared[1].decode() if declared else None), findings)
     del content
-    start = re.sub(r"\A\s+", "", text[:100_000])[:2000]
+    start = text[:100_000].decode(errors="ignore").lstrip()[:2000]
     if not start:
         raise InputError("The file is empty. Export it again.")
     if re.match(r"(?i)<(\?xml|!doctype|!--|html|table|[\w:]+\s+xmlns|(\w+:)?(feed|entry)\b)", start):
-        return meters.green_button(text)
+        return green_button(text)
     if meters.is_nem12(start):
-        return meters.nem12(text)
-    return json_tables(text) if is_json(start) else [sources.delimited(text)]
+        return meters.nem12(text.decode())
+    return json_tables(text) if is_json(start) else [delimited(text)]
 
 
 def _choose(
-    found: list[sources.Source], telling: names.Vocabulary, options: TableOptions, findings: Findings
+    found: list[Source], telling: names.Vocabulary, options: TableOptions, findings: Findings
 ) -> Sequence[Content]:
     """The first table with a telling name, and any others under the same header."""
     tables, failures = [], []

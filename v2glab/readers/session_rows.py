@@ -92,7 +92,7 @@ class SessionRows:
         """A column of labels, with None for an empty cell, and for all if there is no such column."""
         if role not in self.columns.roles:
             return np.full(len(self.cells.rows), None, dtype=object)
-        labels = self.cells[self.columns.roles[role]]
+        labels = self.cells.once(self.columns.roles[role])
         if not "".join(labels.tolist()).isascii():
             labels = np.array(list(map(_plain, labels)), dtype=object)
         if role == "bus":  # an index that passed through a column of floats
@@ -105,7 +105,8 @@ class SessionRows:
         if role not in self.columns.roles:
             return np.zeros(len(values), dtype=bool)
         unread = np.isnan(values)
-        unread[unread] = ~are_missing(self.cells[self.columns.roles[role]][unread])
+        if unread.any():
+            unread[unread] = ~are_missing(self.cells.once(self.columns.roles[role])[unread])
         return unread
 
     def _measure(self, role: str, kind: Dimension, usual: str = "", given: str | None = None) -> Floats:
@@ -113,7 +114,10 @@ class SessionRows:
         if role not in self.columns.roles:
             return np.full(len(self.cells.rows), np.nan)
         column = self.columns.roles[role]
-        header, (values, suffixes) = self.table.header[column], self.table.numbers(self.cells[column], self.findings)
+        header, (values, suffixes) = (
+            self.table.header[column],
+            self.table.numbers(self.cells.once(column), self.findings),
+        )
         stated = next(filter(None, map(find_unit, [single_unit(suffixes, header), header, usual])), None)
         if role in ("capacity", "max_kw") and (not stated or stated.kind != kind):
             self.findings.warn(
@@ -137,7 +141,7 @@ class SessionRows:
         if "soc_arrival" not in self.columns.roles or not wanted.any():
             return np.full((2, len(wanted)), np.nan)
         columns = [self.columns.roles[role] for role in ("soc_arrival", "soc_target")]
-        read = [self.table.numbers(self.cells[column], self.findings) for column in columns]
+        read = [self.table.numbers(self.cells.once(column), self.findings) for column in columns]
         charges = np.array([values for values, _ in read])
         per_cent = any("%" in suffixes for _, suffixes in read) or np.sum(charges > 1) > np.sum(charges <= 1) / 4
         self.findings.note(f"States of charge are {'per cent' if per_cent else 'fractions'}.")
@@ -206,7 +210,7 @@ class SessionRows:
         column = self.columns.roles["duration"]
         header, given = self.table.header[column], self.options.duration_unit
         if self.table.kinds[column] is not Kind.NUMBER:
-            return read_durations(self.cells[column], header)
+            return read_durations(self.cells.once(column), header)
         named = named_seconds(header)
         unit = named[0] if len(named) == 1 and not given else seconds_in(given or self.export.duration_unit)
         if not unit and not needed:
@@ -215,7 +219,7 @@ class SessionRows:
             raise InputError(
                 f"The unit of {quoted(header)} is not known. Give it as {setting('duration_unit')}: ms, s, min, h or d."
             )
-        return self.table.numbers(self.cells[column], self.findings)[0] * unit
+        return self.table.numbers(self.cells.once(column), self.findings)[0] * unit
 
     def _against_stay(self, arrival: Floats, departure: Floats, name: str) -> Floats:
         """An end that comes well before the stay is over, in many rows, is the end of charging."""

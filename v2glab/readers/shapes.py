@@ -4,17 +4,20 @@ A million stamps have a handful of shapes. Each shape is matched against a patte
 cells are then read together, so a column may mix any forms at little cost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from v2glab.arrays import Bools, Ints, Texts
+from v2glab.readers.sources import pack
 
 LONGEST = 120
 """No number or stamp has more characters."""
 
-_ZEROS = str.maketrans("123456789\u00a0\u202f\u2009\u2212\n\t", "000000000   -  ")
+_SIGNS = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-"}
+_ASCII_ZEROS = bytes.maketrans(b"123456789\n\t", b"000000000  ")
+_ZEROS = dict(enumerate(_ASCII_ZEROS[:128].decode())) | str.maketrans(_SIGNS)
 _BATCH = 20_000
 _NO_VALUE = [
     "",
@@ -53,13 +56,28 @@ def are_missing(cells: Texts) -> Bools:
     return np.fromiter(map(_MISSING.__contains__, cells.tolist()), dtype=bool, count=len(cells))
 
 
+def _shapes(packed: str) -> tuple[Ints, list[str]]:
+    """The distinct shapes in a packed column, and which of them each cell has."""
+    if not packed.isascii():  # `translate` is slow on such text
+        for sign, plain in _SIGNS.items():
+            packed = packed.replace(sign, plain)
+    shaped = packed.encode(errors="replace").translate(_ASCII_ZEROS) + b"\0"
+    first = shaped[: shaped.index(0) + 1]
+    if shaped == first * (len(shaped) // len(first)):
+        return np.zeros(len(shaped) // len(first), np.int64), [first[:-1].decode()]
+    codes, distinct = pd.factorize(np.array(shaped.split(b"\0")[:-1], dtype=object))
+    return codes, [shape.decode() for shape in distinct]
+
+
+def where_shape(packed: str, test: Callable[[str], bool]) -> Bools:
+    """Which cells of a packed column have a shape that passes the test."""
+    codes, shapes = _shapes(packed)
+    return np.array(list(map(test, shapes)))[codes]
+
+
 def by_shape(cells: Texts) -> Iterator[tuple[str, Ints]]:
     """Each shape among the cells, with the positions that have it. A long column may yield a shape more than once."""
     for first in range(0, len(cells), _BATCH):
-        shapes = "\0".join(cells[first : first + _BATCH].tolist()).translate(_ZEROS).split("\0")
-        if shapes.count(shapes[0]) == len(shapes):
-            yield shapes[0], np.arange(first, first + len(shapes))
-            continue
-        codes, distinct = pd.factorize(np.array(shapes, dtype=object))
-        groups = np.split(np.argsort(codes, kind="stable") + first, np.cumsum(np.bincount(codes))[:-1])
-        yield from zip(distinct, groups, strict=True)
+        codes, shapes = _shapes(pack(cells[first : first + _BATCH].tolist()))
+        groups = np.split(np.argsort(codes.astype(np.int16), kind="stable") + first, np.cumsum(np.bincount(codes))[:-1])
+        yield from zip(shapes, groups, strict=True)

@@ -20,7 +20,7 @@ _YEARS = (1900, 2200)
 _MONTH_STARTS = (
     np.arange(f"{_YEARS[0]}-01", f"{_YEARS[1]}-02", dtype="datetime64[M]").astype("datetime64[D]").astype(int)
 )
-_EXCEL_DAY_OF_1970 = 25_569
+EXCEL_DAY_OF_1970 = 25_569
 
 _MONTHS = (
     "jan|ene|gen|sty|tammi",
@@ -187,7 +187,7 @@ def _fill_serials(stamps: Stamps, rows: Ints, cells: Texts) -> None:
     values = np.array([float(cell.replace(",", ".")) for cell in cells])
     excel = values < 1e5
     thousands = np.floor(np.log10(np.maximum(values, 1e8)) / 3 - 2.6)
-    seconds = np.where(excel, (values - _EXCEL_DAY_OF_1970) * DAY_S, values / 1000**thousands)
+    seconds = np.where(excel, (values - EXCEL_DAY_OF_1970) * DAY_S, values / 1000**thousands)
     seconds = np.where(excel, np.round(seconds), np.round(seconds, 3))
     dates = pd.DatetimeIndex(np.clip(seconds, -1e9, 8e9).astype(np.int64).astype("datetime64[s]"))
     stamps.year[rows], stamps.month[rows] = dates.year, dates.month

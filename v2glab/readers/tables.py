@@ -4,10 +4,8 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from enum import Enum
-from itertools import islice, zip_longest
-from operator import itemgetter
+from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -16,17 +14,14 @@ from v2glab.errors import InputError, listing
 from v2glab.readers import names
 from v2glab.readers.numbers import Marks, number_form, proven_marks, read_numbers
 from v2glab.readers.options import Findings, TableOptions, quoted
-from v2glab.readers.shapes import LONGEST, is_missing, shape_of
-from v2glab.readers.sources import Row, Source
+from v2glab.readers.shapes import LONGEST, is_missing, shape_of, where_shape
+from v2glab.readers.sources import MAX_COLUMNS, MAX_ROWS, Block, Row, Source, unpack
 from v2glab.readers.stamps import stamp_form
 
-MAX_ROWS = 10_000_000
-MAX_COLUMNS = 5_000
 MAX_CELLS_READ = 40_000_000
 
 _SAMPLE_ROWS = 600
 _SAMPLE_CELLS = 60_000
-_BATCH_CELLS = 10_000
 _has_digit = re.compile(r"\d").search
 _UNIT_CELL = re.compile(r"[\[(].*[\])]|(?:\S{1,4}/)?[kmg]?(?:wh?|va[rh]*)|[-dmyjthms./: ]{5,}|utc|%|-", re.IGNORECASE)
 
@@ -49,17 +44,22 @@ def kind_of(cell: str) -> Kind:
     return Kind.TEXT if not form else Kind.DATE if "day" in form.re.groupindex else Kind.CLOCK
 
 
-@dataclass(frozen=True)
 class Cells:
     """Some columns of a table, by position, with each row's number as an editor or a spreadsheet shows it."""
 
-    columns: dict[int, Texts]
-    rows: Ints
-    overfull: Bools
-    """Rows with more cells than the header has names. Their cells may have slipped."""
+    def __init__(self, packed: dict[int, list[str]], is_data: Bools, overfull: list[int]) -> None:
+        self._packed, self._is_data, self._kept = packed, is_data, dict[int, Texts]()
+        self.rows: Ints = np.flatnonzero(is_data) + 1
+        self.overfull = np.isin(self.rows, overfull)
+        """Rows with more cells than the header has names. Their cells may have slipped."""
 
     def __getitem__(self, column: int) -> Texts:
-        return self.columns[column]
+        """A column's cells, which are kept from then on."""
+        return self._kept.setdefault(column, self.once(column))
+
+    def once(self, column: int) -> Texts:
+        """A column's cells, for turning into numbers or times. Kept, a million would hold 80 MB."""
+        return self._kept[column] if column in self._kept else _trimmed(self._packed[column])[self._is_data]
 
     def where(self, among: Bools) -> str:
         """``rows 4, 9 and 3 more``."""
@@ -79,11 +79,11 @@ class Table:
 
     def __init__(self, source: Source, options: TableOptions) -> None:
         self.source = source
-        head = list(_head(source.rows()))
+        head = list(_head(source.head(_SAMPLE_ROWS)))
         if not any(map(any, head)):
             raise InputError("The file holds no rows of data. Export it again, and check the period chosen.")
         kinds = [[kind_of(cell) for cell in row] for row in head]
-        header, self._skip = (source.header, 0) if source.header else _find_header(head, kinds)
+        header, self._skip = (source.header, source.above) if source.header else _find_header(head, kinds)
         self.titles = [*source.titles, *(row for row in head[: max(self._skip - any(header), 0)] if any(row))]
         self._names = list(header)
         self.header = _distinct_names(header)
@@ -118,55 +118,56 @@ class Table:
 
     def read(self, columns: Iterable[int], findings: Findings) -> Cells:
         """Walk the whole source, for the only time, and keep these columns of its rows of data."""
-        parts: dict[int, list[Texts]] = {column: [] for column in columns}
+        parts: dict[int, list[str]] = {column: [] for column in columns}
         if self.source.size > MAX_ROWS or self.source.size * len(parts) > MAX_CELLS_READ:
             raise InputError(
                 f"The table has {self.source.size:,} rows, and {len(parts):,} columns to read. The limit is "
                 f"{MAX_ROWS:,} rows and {MAX_CELLS_READ:,} cells. Export a shorter period."
             )
-        numbers: list[Ints] = []
+        kept: list[Bools] = []
         remarks: list[int] = []
         overfull: list[int] = []
-        rows, walked = islice(self.source.rows(), self._skip, None), self._skip
+        walked = 0
         ending: list[Row] = []
-        while batch := list(islice(rows, max(_BATCH_CELLS // len(self.header), 200))):
-            data, numbered = self._sift(batch, walked + 1, remarks, overfull)
-            walked, ending = walked + len(batch), [*ending, *batch[-2:]][-2:]
-            numbers.append(numbered)
+        for block in self.source.blocks():
+            packed = {column: block.column(column) for column in {*parts, self._anchor}}
             for column, part in parts.items():
-                part.append(_trimmed(map(itemgetter(column), data)))
+                part.append(packed[column])
+            kept.append(self._sift(block, packed[self._anchor], walked, remarks, overfull))
+            walked += len(block.widths)
+            if self.source.may_be_cut:
+                ending = [*ending, *block.rows(range(len(block.widths))[-2:])][-2:]
         self.source.release()
-        if not sum(map(len, numbers)):
+        is_data = np.concatenate(kept)
+        if not is_data.any():
             raise InputError("There are no rows of data under the header. Export the file again.")
-        if self.source.may_be_cut and len(ending) == 2 and self._is_cut(ending[0], ending[1], walked in remarks[-1:]):
+        if walked - self._skip > 1 and ending and self._is_cut(ending[0], ending[1], walked in remarks[-1:]):
             raise InputError(
                 f"The file is cut short in the middle of row {walked:,}. Export it again. "
                 "If that row is whole, end it with a line break."
             )
         if remarks:
             findings.note(f"Left out as totals, remarks or repeated headers: {row_listing(remarks)}.")
-        kept = np.concatenate(numbers)
-        return Cells({column: np.concatenate(part) for column, part in parts.items()}, kept, np.isin(kept, overfull))
+        return Cells(parts, is_data, overfull)
 
-    def _sift(self, batch: list[Row], start: int, remarks: list[int], overfull: list[int]) -> tuple[list[Row], Ints]:
-        """The rows of data at the header's width, and their numbers. Those of odd rows are added to the two lists."""
-        width, anchor = len(self.header), self._anchor
-        if set(map(len, batch)) == {width}:
-            shapes = set(shape_of("\0".join(map(itemgetter(anchor), batch))).split("\0"))
-            if all(kind_of(shape.strip()) is self.kinds[anchor] is not Kind.EMPTY for shape in shapes):
-                return batch, np.arange(start, start + len(batch))
-        data: dict[int, Row] = {}
-        for number, row in enumerate(batch, start):
-            if len(row) == width and row[anchor][:1].isdigit():
-                data[number] = row
-            elif not "".join(row).strip():
+    def _sift(self, block: Block, anchors: str, above: int, remarks: list[int], overfull: list[int]) -> Bools:
+        """Which rows of a block hold data. The numbers of odd rows are added to the two lists."""
+        width = len(self.header)
+        is_data = where_shape(anchors, lambda shape: kind_of(shape.strip()) is self.kinds[self._anchor])
+        is_data &= self.kinds[self._anchor] is not Kind.EMPTY
+        spills = block.widths.max() > width and block.column(width).strip("\0 ")
+        is_data &= block.widths <= (width if spills else width + 1)  # a separator may close each line
+        in_body = np.arange(len(is_data)) >= self._skip - above
+        odd = np.flatnonzero(in_body & ~is_data).tolist()
+        for position, row in zip(odd, block.rows(odd) if odd else (), strict=True):
+            if not "".join(row).strip():
                 continue
-            elif self._is_remark(row):
-                remarks.append(number)
+            if (len(row) == width and row[self._anchor][:1].isdigit()) or not self._is_remark(row):
+                is_data[position] = True
+                overfull += [above + position + 1] if "".join(row[width:]).strip() else []
             else:
-                data[number] = [*row[:width], *[""] * (width - len(row))]
-                overfull += [number] if "".join(row[width:]).strip() else []
-        return list(data.values()), np.array(list(data), dtype=np.int64)
+                remarks.append(above + position + 1)
+        return is_data & in_body
 
     def _is_cut(self, above: Row, last: Row, is_remark: bool) -> bool:
         """Whether a last row with no line end lacks cells, or stops within a cell that is otherwise always alike."""
@@ -203,7 +204,7 @@ def _begins_alike(row: Row, other: Row) -> bool:
 
 def _head(rows: Iterator[Row]) -> Iterator[Row]:
     cells = 0
-    for count, row in enumerate(islice(rows, _SAMPLE_ROWS)):
+    for count, row in enumerate(rows):
         if len(row) > MAX_COLUMNS:
             raise InputError(
                 f"The table has {len(row):,} columns, and the limit is {MAX_COLUMNS:,}. Keep those needed."
@@ -214,14 +215,16 @@ def _head(rows: Iterator[Row]) -> Iterator[Row]:
             return
 
 
-def _trimmed(cells: Iterable[str]) -> Texts:
+def _trimmed(parts: list[str]) -> Texts:
     """Cells without padding or Excel's ``="0123"`` wrapping. Where many are equal, they share one string."""
-    plain = list(map(str.strip, cells))
-    if '="' in "".join(plain):
-        plain = [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in plain]
-    if len(set(plain[:64])) < 60:
-        plain = list(map(sys.intern, plain))
-    return np.fromiter(plain, dtype=object, count=len(plain))
+
+    def cells(packed: str) -> Iterable[str]:
+        plain = list(map(str.strip, unpack(packed)))
+        if '"' in packed:
+            plain = [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in plain]
+        return map(sys.intern, plain) if len(set(plain[:200])) < 180 else plain
+
+    return np.fromiter(chain.from_iterable(map(cells, parts)), dtype=object)
 
 
 def _column_kinds(rows: list[list[Kind]]) -> list[Kind]:

@@ -2,11 +2,14 @@
 
 import codecs
 import glob
+import io
 import os
 import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+
+import numpy as np
 
 from v2glab.errors import InputError, V2GLabWarning
 from v2glab.readers.options import Findings, quoted, setting
@@ -33,8 +36,9 @@ _SIGNATURES = {
     b"\x1f\x8b": "a gzip archive",
 }
 _OTHER_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp850", "cp932", "gb18030", "cp949", "big5"]
-_CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _HEAD = 65_536
+_PIECE = 250_000
 
 
 def find_files(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -89,32 +93,60 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
 
 def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
     """Bytes as text with plain line feeds. A byte-order mark outranks the `encoding` given."""
+    return as_utf8(content, encoding, findings).decode()
+
+
+def as_utf8(content: bytes, encoding: str | None, findings: Findings) -> bytes:
+    """What `decode` gives, in UTF-8. As a string, a file would take four bytes a character after one emoji."""
     for signature, what in _SIGNATURES.items():
         if content.startswith(signature):
             raise InputError(f"This is {what}, not text. Save the data as CSV or xlsx.")
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    name = marked or encoding or _wide_encoding(content[:_HEAD])
+    name = marked or _with_byte_order(encoding, content) or _wide_encoding(content[:_HEAD])
     try:
-        text = content.decode(name or "utf-8")
+        is_plain = not name and content.isascii() and b"\r" not in content and not content.endswith(b"\x1a")
+        text = content if is_plain else _recoded(content, name or "utf-8")
     except LookupError:
         raise InputError(f"{quoted(name)} is not a text encoding such as 'utf-8' or 'cp1252'.") from None
     except UnicodeError as error:
         if name or "end of data" in str(error):
             raise InputError(f"The file is cut short, or is not {name or 'utf-8'} text. Export it again.") from None
-        _refuse_binary(content[:_HEAD].decode("latin-1"))
+        _refuse_binary(content[:_HEAD])
         text, name = _legacy_text(content)
         findings.note(
             f"The text is not plain Unicode, and was read as {name}. If names look wrong, set {setting('encoding')}."
         )
     _refuse_binary(text)
-    text = text.replace("\ufeff", "").removesuffix("\x1a")  # marks of joined files; the end-of-file sign of DOS
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return text
 
 
-def _refuse_binary(text: str) -> None:
+def _recoded(content: bytes, encoding: str, errors: str = "strict") -> bytes:
+    """UTF-8 with plain line feeds, less the marks of joined files and the end-of-file sign of DOS."""
+    source, target = io.TextIOWrapper(io.BytesIO(content), encoding, errors, newline="\n"), io.BytesIO()
+    while piece := source.read(_PIECE) + source.readline(_PIECE):
+        text = piece.replace("\ufeff", "").encode(errors="replace").removesuffix(b"\x1a")
+        target.write(_line_feeds(text) if b"\r" in text else text)
+    return target.getvalue()
+
+
+def _line_feeds(text: bytes) -> bytes:
+    data = np.frombuffer(text + b"\0", np.uint8)
+    if (data[np.flatnonzero(data == ord("\r")) + 1] == ord("\n")).all():  # the usual case, and far quicker
+        return text.replace(b"\r", b"")
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _refuse_binary(text: bytes) -> None:
     head = text[:_HEAD]
-    if "\x00" in text or len(_CONTROLS.findall(head)) > 1 + len(head) / 50:
+    if b"\x00" in text or len(_CONTROLS.findall(head)) > 1 + len(head) / 50:
         raise InputError("This is a binary or damaged file, not text. Save the data as CSV or xlsx.")
+
+
+def _with_byte_order(encoding: str | None, content: bytes) -> str | None:
+    """UTF-16 and UTF-32 are named without their byte order, which a file with no mark must then show."""
+    if wide := re.fullmatch(r"(?i)u(?:tf)?[-_ ]?(16|32)", encoding or ""):
+        return f"utf-{wide[1]}-{'be' if content.startswith(bytes(1)) else 'le'}"
+    return encoding
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -125,16 +157,19 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _legacy_text(content: bytes) -> tuple[str, str]:
+def _legacy_text(content: bytes) -> tuple[bytes, str]:
     """Text that is not UTF-8 throughout, and the name of what it is."""
-    escaped = content.decode("utf-8", "surrogateescape")
-    if len(re.findall("[\u00a0-\ud7ff]", escaped[: 16 * _HEAD])) > 2 * len(
-        re.findall("[\udc80-\udcff]", escaped[: 16 * _HEAD])
-    ):
-        strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-        return escaped.translate(strays), "UTF-8 with some cp1252"
+    escaped = content[: 16 * _HEAD].decode("utf-8", "surrogateescape")
+    if len(re.findall("[\u00a0-\ud7ff]", escaped)) > 2 * len(re.findall("[\udc80-\udcff]", escaped)):
+        codecs.register_error("v2glab-cp1252", _stray_as_cp1252)
+        return _recoded(content, "utf-8", "v2glab-cp1252"), "UTF-8 with some cp1252"
     page = _code_page(content)
-    return content.decode(page, "replace"), page
+    return _recoded(content, page, "replace"), page
+
+
+def _stray_as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
 def _code_page(content: bytes) -> str:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from v2glab.errors import InputError
-from v2glab.readers import sources
+from v2glab.readers.archives import unzipped
+from v2glab.readers.delimited import delimited
 from v2glab.readers.opening import naming
 from v2glab.readers.options import Findings
 from v2glab.readers.text import PathLike, decode, read_bytes
@@ -13,6 +14,7 @@ from v2glab.readers.waveforms.channels import Channel, WaveformOptions
 from v2glab.readers.waveforms.choosing import choose
 from v2glab.readers.waveforms.columns import table_channels
 from v2glab.readers.waveforms.timing import Signal, signal_of
+from v2glab.readers.workbooks import sheets
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,12 @@ def _channels(file: Path, content: bytes, options: WaveformOptions, findings: Fi
     if simulators.is_pscad(file):
         return simulators.pscad_channels(file, options, findings)
     if content.startswith(b"PK\x03\x04"):
-        if (packed := sources.unpacked(content)) is None:
-            return table_channels(sources.sheets(content, None)[0], options, findings)
+        if (packed := unzipped(content)) is None:
+            return table_channels(sheets(content, None)[0], options, findings)
         content = packed
     if content.startswith(b"Title:") and b"\nPlotname:" in content[:1000]:
         raise InputError("This is a SPICE raw file. Write the vectors as text: in ngspice, with wrdata or print.")
     text = decode(content, options.encoding, findings)
     if simulators.is_ngspice_print(text):
         return simulators.ngspice_channels(text, findings)
-    return table_channels(sources.delimited(text), options, findings)
+    return table_channels(delimited(text.encode()), options, findings)

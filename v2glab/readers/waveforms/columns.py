@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, islice
 from unicodedata import normalize
 
 import numpy as np
@@ -27,20 +26,16 @@ _AMONG_UNITS = re.compile(r"(?i)sequence|counter|[x-]|[(\[]?p\.?u\.?[)\]]?|")
 
 def table_channels(source: Source, options: WaveformOptions, findings: Findings) -> list[Channel]:
     """Every column of numbers that is not a time, each against the nearest time on its left."""
-    head = [
-        [normalize("NFKC", cell).strip() for cell in row[: MOST_CHANNELS + 2]]
-        for row in islice(source.rows(), _HEAD_ROWS)
-    ]
+    head = [[normalize("NFKC", cell).strip() for cell in row[: MOST_CHANNELS + 2]] for row in source.head(_HEAD_ROWS)]
     start, wanted = _find_samples(head)
     above = [row for row in head[:start] if any(row)]
     header = _header(above, wanted, max(map(len, head[start:])))
-    body = replace(source, header=header, rows=lambda: chain([()] * start, islice(source.rows(), start, None)))
-    table = Table(body, TableOptions(decimal=options.decimal))
+    table = Table(replace(source, header=header, above=start), TableOptions(decimal=options.decimal))
     cells = table.read(wanted, findings)
     if cells.overfull.any():
         raise InputError(f"There are more cells than columns in {cells.where(cells.overfull)}. Mend or remove them.")
     findings.note(f"Read as {source.description}.")
-    columns = {table.header[column]: table.numbers(cells[column], findings)[0] for column in wanted}
+    columns = {table.header[column]: table.numbers(cells.once(column), findings)[0] for column in wanted}
     return _with_rigol_clock(_against_time(columns), above)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from v2glab.errors import InputError
-from v2glab.readers import sources
+from v2glab.readers.delimited import delimited
 from v2glab.readers.options import Findings
 from v2glab.readers.text import read_text
 from v2glab.readers.waveforms.channels import Channel, WaveformOptions
@@ -78,7 +78,7 @@ def pscad_channels(file: Path, options: WaveformOptions, findings: Findings) -> 
             findings.warn(f"{out.name} is missing, and its channels with it.")
             continue
         named = listed[(part - 1) * _CHANNELS_A_FILE :][:_CHANNELS_A_FILE]
-        read = table_channels(sources.delimited(read_text(out)), options, Findings())
+        read = table_channels(delimited(read_text(out).encode()), options, Findings())
         if len(read) != len(named):
             raise InputError(
                 f"{out.name} has {len(read)} channels, but {inf.name} names {len(named)}. Export both again."
