@@ -19,6 +19,8 @@ from tests.readers.test_tables import FAULTY, FORMS, SHEET_PART, with_part
 from v2glab.errors import InputError
 from v2glab.readers import delimited, json_parsing, plain_sheets, read_series, read_sessions, text, workbooks
 from v2glab.readers.json_tables import json_tables
+from v2glab.readers.numbers import Marks, read_numbers
+from v2glab.readers.options import Findings
 from v2glab.readers.sources import unpack
 
 
@@ -220,3 +222,9 @@ def test_green_button_readings_are_the_same_plain_or_not(save, plain, odd):
 def test_green_button_readings_in_a_comment_do_not_count(save):
     feed = green_button((1, 0, 500)).replace("<e:IntervalBlock>", "<e:IntervalBlock><!--")
     assert read_series(save(feed.replace("</e:IntervalReading>", "</e:IntervalReading>-->", 1))).points == 7
+
+
+@given(st.lists(st.tuples(st.floats(-1e12, 1e12), st.sampled_from([".0f", ".3f", ",.2f", ".9f", ".4e"])), min_size=1))
+def test_numbers_are_read_to_the_last_bit(numbers):
+    cells = np.array([format(*number) for number in numbers], dtype=object)
+    assert read_numbers(cells, Marks(given="."), Findings())[0].tolist() == [float(c.replace(",", "")) for c in cells]

@@ -1,7 +1,7 @@
 """Text with a separator between its cells.
 
-The `csv` module defines what such text means. Most of it is plain, with a row on each line and quotation marks only
-around whole cells. There numpy finds the same cells several times faster, and makes no strings of unwanted ones.
+The `csv` module defines what such text means. Most of it is plain, with quotation marks only around whole cells.
+There numpy finds the same cells several times faster, and makes no strings of unwanted ones.
 """
 
 import _csv
@@ -71,7 +71,7 @@ def blocks(text: bytes, separator: str, block_bytes: int) -> Iterator[Block]:
     while lines := stream.read(block_bytes) + stream.readline():
         if plain := _PlainLines.of(lines if lines.endswith(b"\n") else lines + b"\n", separator):
             yield plain
-            line += len(plain.widths)
+            line += lines.count(b"\n")
         else:
             stream.seek(-len(lines), io.SEEK_CUR)
             rows, read = _parse(stream, separator, lines.count(b"\n", 0, -1) + 1, line)
@@ -107,9 +107,15 @@ class _PlainLines:
             stops = unquoted(stops, quotes)
         stops = np.append(-1, stops)
         ends = np.flatnonzero(data[stops] == _LINE_END)
-        if len(ends) <= text.count(b"\n") or np.diff(stops[ends]).max() > csv.field_size_limit():
+        if np.diff(stops[ends]).max() > csv.field_size_limit():
             return None
-        return cls(text, separator, stops, ends[:-1], np.diff(ends))
+        block = cls(text, separator, stops, ends[:-1], np.diff(ends))
+        if len(ends) <= text.count(b"\n"):  # some cells span lines
+            breaks = np.setdiff1d(np.flatnonzero(data == _LINE_END), stops[ends], assume_unique=True)
+            spanning = block.rows(np.unique(np.searchsorted(stops[ends], breaks) - 1).tolist())
+            if any(_swallows_rows(row, separator) for row in spanning):
+                return None
+        return block
 
     def column(self, position: int) -> str:
         data, present = np.frombuffer(self.text, np.uint8), position < self.widths
@@ -155,18 +161,22 @@ def _parse(stream: io.BytesIO, separator: str, count: int, line: int) -> tuple[l
 
 
 def _refuse_swallowed_rows(rows: Sequence[Row], separator: str, line: int) -> None:
-    """A cell may span lines, but after a stray quotation mark it holds whole rows, or the rest of the file."""
-    mark = re.escape(separator)
     for row in rows:
         if row and row[-1].endswith(_LAST_LINE) and row != [_LAST_LINE]:
             raise InputError(
                 f"A quotation mark in line {line:,} is never closed, so the file may be cut short. "
                 "Close it, or export the file again."
             )
-        if any(
-            re.search(rf"\n[^\n]*(\d:\d\d[^\n]*{mark}|{mark}[^\n]*\d:\d\d)", cell[:600]) for cell in row if "\n" in cell
-        ):
+        breaks = "".join(row).count("\n")
+        if breaks and _swallows_rows(row, separator):
             raise InputError(
                 f"A quotation mark in line {line:,} is not closed there, and swallows the rows below. Remove it."
             )
-        line += 1 + sum(cell.count("\n") for cell in row)
+        line += 1 + breaks
+
+
+def _swallows_rows(row: Row, separator: str) -> bool:
+    """A cell may span lines, but after a stray quotation mark it holds whole rows, with their times."""
+    mark = re.escape(separator)
+    row_within = re.compile(rf"\n[^\n]*(\d:\d\d[^\n]*{mark}|{mark}[^\n]*\d:\d\d)")
+    return any(row_within.search(cell, 0, 600) for cell in row if "\n" in cell)

@@ -13,7 +13,8 @@ from v2glab.arrays import Floats, Ints, Texts
 from v2glab.errors import InputError
 from v2glab.readers.names import words
 from v2glab.readers.options import Findings, quoted, setting
-from v2glab.readers.shapes import LONGEST, by_shape, shape_of
+from v2glab.readers.shapes import LONGEST, Digits, by_shape, shape_of
+from v2glab.readers.sources import pack, unpack
 
 _NUMBER = re.compile(
     r"(?P<before>[-+(]?(?:[€£$] ?-?)?)(?P<digits>(?:0+(?:[ '’.,]0+)*[.,]?|[.,]0+)(?:[eE][-+]?0+)?)(?P<behind>[-)]?)"
@@ -84,17 +85,17 @@ class Marks:
 def read_numbers(cells: Texts, marks: Marks, findings: Findings) -> tuple[Floats, set[str]]:
     """The cells as numbers, NaN where they are none, and the units written after them."""
     values = np.full(len(cells), np.nan)
-    groups = [(form, rows) for shape, rows in by_shape(cells) if (form := number_form(shape))]
-    mark = marks.given or _settle_mark(cells, groups, marks, findings)
-    for form, rows in groups:
-        chosen, first = form.marks if len(form.marks) == 1 else mark, cells[rows[0]]
-        if chosen == "." and re.fullmatch(r"-?[\d.]+", first):
-            values[rows] = cells[rows].astype(float)
+    groups = [(shape, form, rows) for shape, rows in by_shape(cells) if (form := number_form(shape))]
+    mark = marks.given or _settle_mark(cells, [(form, rows) for _, form, rows in groups], marks, findings)
+    for shape, form, rows in groups:
+        chosen = form.marks if len(form.marks) == 1 else mark
+        if shape.count("0") <= 15 and "e" not in shape[form.span].lower():
+            values[rows] = form.sign * Digits(shape, cells[rows]).number(form.span.start, form.span.stop, chosen)
         else:
-            plain = "\0".join([cell[form.span] for cell in cells[rows].tolist()]).translate(_PLAIN[chosen])
-            values[rows] = form.sign * np.array(plain.split("\0"), dtype=object).astype(float)
+            plain = pack([cell[form.span] for cell in cells[rows].tolist()]).translate(_PLAIN[chosen])
+            values[rows] = form.sign * np.array(unpack(plain), dtype=float)
     values[np.isinf(values)] = np.nan
-    return values, {form.suffix for form, _ in groups if form.suffix}
+    return values, {form.suffix for _, form, _ in groups if form.suffix}
 
 
 def _settle_mark(cells: Texts, groups: list[tuple[NumberForm, Ints]], marks: Marks, findings: Findings) -> str:
@@ -140,10 +141,8 @@ def read_durations(cells: Texts, header: str) -> Floats:
     seconds = np.full(len(cells), np.nan)
     for shape, rows in by_shape(cells):
         if parts := _duration_parts(shape, named_seconds(header)):
-            seconds[rows] = sum(
-                length * np.array([float(cell[start:end].replace(",", ".")) for cell in cells[rows]])
-                for (start, end), length in parts
-            )
+            digits = Digits(shape.replace(",", "."), cells[rows])
+            seconds[rows] = sum(length * digits.number(*span) for span, length in parts)
     return seconds
 
 

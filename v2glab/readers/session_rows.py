@@ -114,10 +114,8 @@ class SessionRows:
         if role not in self.columns.roles:
             return np.full(len(self.cells.rows), np.nan)
         column = self.columns.roles[role]
-        header, (values, suffixes) = (
-            self.table.header[column],
-            self.table.numbers(self.cells.once(column), self.findings),
-        )
+        header = self.table.header[column]
+        values, suffixes = self.table.numbers(self.cells.once(column), self.findings)
         stated = next(filter(None, map(find_unit, [single_unit(suffixes, header), header, usual])), None)
         if role in ("capacity", "max_kw") and (not stated or stated.kind != kind):
             self.findings.warn(

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from v2glab.arrays import Bools, Ints, Texts
+from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.readers.sources import pack
 
 LONGEST = 120
@@ -81,3 +81,17 @@ def by_shape(cells: Texts) -> Iterator[tuple[str, Ints]]:
         codes, shapes = _shapes(pack(cells[first : first + _BATCH].tolist()))
         groups = np.split(np.argsort(codes.astype(np.int16), kind="stable") + first, np.cumsum(np.bincount(codes))[:-1])
         yield from zip(shapes, groups, strict=True)
+
+
+class Digits:
+    """Cells of one shape, whose numbers are read for all at once."""
+
+    def __init__(self, shape: str, cells: Texts) -> None:
+        joined = "".join(cells.tolist()).encode("ascii", "replace")
+        self._shape, self._codes = shape, np.frombuffer(joined, np.uint8).reshape(len(cells), -1)
+
+    def number(self, start: int, end: int, mark: str = ".") -> Floats:
+        """The digits in a span, with a decimal `mark`; any other sign is passed over. Exact for up to 15 digits."""
+        places = [at for at in range(start, end) if self._shape[at] == "0"]
+        decimals = self._shape[start:end].partition(mark)[2].count("0")
+        return (self._codes[:, places] - 48.0) @ 10.0 ** np.arange(len(places))[::-1] / 10.0**decimals

@@ -13,7 +13,8 @@ from v2glab.arrays import Bools, Floats, Ints, Texts
 from v2glab.errors import InputError
 from v2glab.readers.names import words
 from v2glab.readers.options import DateOrder, quoted, setting
-from v2glab.readers.shapes import LONGEST, by_shape
+from v2glab.readers.shapes import LONGEST, Digits, by_shape
+from v2glab.readers.sources import pack, unpack
 
 DAY_S = 86_400
 _YEARS = (1900, 2200)
@@ -132,7 +133,7 @@ def read_stamps(cells: Texts) -> Stamps:
         if match:
             _fill(stamps, rows, cells[rows], match)
         elif _SERIAL.fullmatch(shape):
-            _fill_serials(stamps, rows, cells[rows])
+            _fill_serials(stamps, rows, np.array(unpack(pack(cells[rows].tolist()).replace(",", ".")), dtype=float))
     if (yearless := np.isnan(stamps.year) & ~np.isnan(stamps.month)).any():
         stamps.year[yearless] = nominal_year(stamps.month, stamps.day)
     _mend_ranges(stamps)
@@ -147,11 +148,10 @@ def _is_packed(shape: str, cell: str) -> bool:
 def _fill(stamps: Stamps, rows: Ints, cells: Texts, match: re.Match[str]) -> None:
     """Read cells of one shape, whose digits stand in the same places."""
     parts = {name: text for name, text in match.groupdict().items() if text}
-    digits = np.frombuffer("".join(cells.tolist()).encode("ascii", "replace"), np.uint8).reshape(len(cells), -1)
+    digits = Digits(match.string, cells)
 
     def number(name: str) -> Floats:
-        start, end = match.span(name) if name in parts else (0, 0)
-        return (digits[:, start:end] - 48.0) @ 10.0 ** np.arange(end - start)[::-1]
+        return digits.number(*match.span(name) if name in parts else (0, 0))
 
     if "day" in parts:
         stamps.day[rows] = number("day")
@@ -182,9 +182,8 @@ def _time_of_day(hour: Floats, minute: Floats, second: Floats | float, half: str
     return np.where((minute < 60) & (np.asarray(second) < 61) & (seconds <= DAY_S), seconds, np.nan)
 
 
-def _fill_serials(stamps: Stamps, rows: Ints, cells: Texts) -> None:
+def _fill_serials(stamps: Stamps, rows: Ints, values: Floats) -> None:
     """Excel's days since 1900, on the wall clock, or Unix time in seconds to nanoseconds, in UTC."""
-    values = np.array([float(cell.replace(",", ".")) for cell in cells])
     excel = values < 1e5
     thousands = np.floor(np.log10(np.maximum(values, 1e8)) / 3 - 2.6)
     seconds = np.where(excel, (values - EXCEL_DAY_OF_1970) * DAY_S, values / 1000**thousands)

@@ -32,6 +32,9 @@ class Kind(Enum):
     EMPTY, TEXT, NUMBER, CLOCK, DATE = range(5)
 
 
+_VALUES = (Kind.NUMBER, Kind.CLOCK, Kind.DATE)
+
+
 def kind_of(cell: str) -> Kind:
     if is_missing(cell):
         return Kind.EMPTY
@@ -85,7 +88,7 @@ class Table:
         kinds = [[kind_of(cell) for cell in row] for row in head]
         header, self._skip = (source.header, source.above) if source.header else _find_header(head, kinds)
         self.titles = [*source.titles, *(row for row in head[: max(self._skip - any(header), 0)] if any(row))]
-        self._names = list(header)
+        self._names = list(filter(None, header))
         self.header = _distinct_names(header)
         width = len(self.header)
         body = [(*row, *[""] * width)[:width] for row in head[self._skip :] if any(map(_has_digit, row))]
@@ -155,6 +158,8 @@ class Table:
         width = len(self.header)
         is_data = where_shape(anchors, lambda shape: kind_of(shape.strip()) is self.kinds[self._anchor])
         is_data &= self.kinds[self._anchor] is not Kind.EMPTY
+        if 20 * np.sum(~is_data) > len(is_data) and kind_of(self._names[0] if self._names else "") not in _VALUES:
+            is_data |= _opens_with_a_value(block)
         spills = block.widths.max() > width and block.column(width).strip("\0 ")
         is_data &= block.widths <= (width if spills else width + 1)  # a separator may close each line
         in_body = np.arange(len(is_data)) >= self._skip - above
@@ -183,17 +188,24 @@ class Table:
         anchor = self._anchor
         if anchor < len(row) and kind_of(row[anchor].strip()) is self.kinds[anchor]:
             return False
-        filled = [cell.strip() for cell in row if cell.strip()]
-        if (
-            not filled
-            or filled == [name for name in self._names if name]
-            or names.TOTAL(filled[0])
-            or filled[0].startswith("#")
-        ):
+        filled = list(filter(None, map(str.strip, row)))
+        if not filled or filled == self._names or filled[0].startswith("#"):
             return True
-        sparse = len(filled) == 1 or 2 * len(row) < len(self.header)
+        if not filled[0][0].isdigit() and names.TOTAL(filled[0]):
+            return True
+        if len(filled) > 1 and 2 * len(row) >= len(self.header):
+            return False
         like_data = len(row) == len(self.header) and _begins_alike(row, [self.sample[0][-1]])
-        return sparse and kind_of(filled[0]) is Kind.TEXT and not like_data
+        return kind_of(filled[0]) is Kind.TEXT and not like_data
+
+
+def _opens_with_a_value(block: Block) -> Bools:
+    """Rows that are no remark, since their first filled cell is a number or a time. Only three columns are tried."""
+    valued, blank = np.zeros(len(block.widths), bool), np.ones(len(block.widths), bool)
+    for packed in map(block.column, range(3)):
+        valued |= blank & where_shape(packed, lambda shape: kind_of(shape.strip()) in _VALUES)
+        blank &= where_shape(packed, lambda shape: not shape.strip())
+    return valued
 
 
 def _begins_alike(row: Row, other: Row) -> bool:
