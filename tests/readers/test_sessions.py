@@ -26,6 +26,8 @@ EXPORTS = {
     "Boulder": "ObjectId2,Station_Name,Start_Date___Time,Start_Time_Zone,End_Date___Time,End_Time_Zone,"
     "Total_Duration__hh_mm_ss_,Charging_Time__hh_mm_ss_,Energy__kWh_,Gasoline_Savings__gallons_\n"
     "1,A,1/15/2024 10:30,MST,2024-01-15 23:00:00,MST,12:30:00,2:02:00,20.5,0.8",
+    "halves apart": "Station,Start Date,Start Time,AM/PM,End Date,End Time,AM/PM,kWh\n"
+    "A,1/15/2024,6:30,PM,1/16/2024,7:00,a.m.,20.5",
     "Dundee": "_id,CP ID,Connector,Start Date,Start Time,End Date,End Time,Total kWh,Site,Model\n"
     "1,A,2,2024-01-15T00:00:00,18:30,2024-01-16T00:00:00,07:00,20.5,Lochee,APT 22kW",
     "UK Electric Chargepoint Analysis": "ChargingEvent,CPID,StartDate,StartTime,EndDate,EndTime,Energy,PluginDuration\n"

@@ -94,6 +94,7 @@ FORMS = {
     **{f"json {orient}": FRAME.to_json(orient=orient) for orient in ("split", "index", "columns", "table")},
     "json arrays": json.dumps({"unit": "kW", "data": {"time": [t for t, _ in ROWS], "load": KW.tolist()}}),
     "json by day": json.dumps([{"day": d, "kW": [{"time": t, "kW": kw} for t, kw in ROWS[d::3]]} for d in range(3)]),
+    "json arrays by day": json.dumps([{"time": [t for t, _ in ROWS[d::3]], "kW": KW[d::3].tolist()} for d in range(3)]),
     "json rows": json.dumps([["time", "kW"], *ROWS]),
     "json nested": json.dumps({"result": [{"items": [{"at": {"time": t}, "power": {"kw": kw}} for t, kw in ROWS]}]}),
 }

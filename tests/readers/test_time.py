@@ -56,6 +56,12 @@ LOCAL = {
     "date and packed time": stamped(lambda t: f"{t:%Y%m%d},{t.hour * 100}", "Date,Time,kW"),
     "date and hour from 0": stamped(lambda t: f"{t.date()},{t.hour}", "Date,Hour,kW"),
     "date and hour from 1": stamped(lambda t: f"{t.date()},{t.hour + 1}", "Date,Hour,kW"),
+    "am and pm apart": stamped(lambda t: f"{t:%d/%m/%Y,%I:%M,%p}", "Date,Time,AM/PM,kW"),
+    "am and pm after a stamp": stamped(lambda t: f"{t:%d/%m/%Y %I:%M,%p}", "Time,,kW"),
+    "hour after the date": stamped(lambda t: f"{t:%FT%H}"),
+    "hour ending after the date": stamped(lambda t: f"{t:%m/%d/%Y} {t.hour + 1:02}", "Date (HE),kW"),
+    "date and labelled hour": stamped(lambda t: f"{t.date()},HE{t.hour + 1:02}", "Date,Hour,kW"),
+    "hour and tariff band": stamped(lambda t: f"{t.date()},{t.hour + 1},{t.hour // 8 + 1}", "Fecha,Hora,Periodo,kW"),
     "date and period": stamped(lambda t: f"{t:%Y%m%d},{t.hour + 1}", "Date,Period,kW"),
     "date and range": stamped(lambda t: f"{t.date()},{t:%H:%M}-{t + HOUR:%H:%M}", "Date,Time,kW"),
     "date and hours": stamped(lambda t: f"{t.date()},{t:%H} - {t + HOUR:%H}", "Date,Hours,kW"),
@@ -149,6 +155,14 @@ def test_hours_numbered_by_the_wall_clock_skip_and_repeat(save):
         times = pd.date_range(day, f"{day} 23:00", freq="h", tz=ZONE)
         text = stamped(lambda t: f"{t.date()},{t.hour + 1}", "date,hour ending,kW", times, KW[: len(times)])
         assert_reads_as(read_series(save(text), timezone=ZONE), times, KW[: len(times)])
+
+
+@pytest.mark.parametrize(("header", "between"), [("Date (HE),kW", " "), ("Date,HE,kW", ",")])
+def test_a_starred_hour_is_the_doubled_one(save, header, between):
+    times = pd.date_range("2024-11-03", "2024-11-03 23:00", freq="h", tz="America/Edmonton")
+    text = stamped(lambda t: f"{t.date()}{between}{t.hour + 1:02}{'*' * t.fold}", header, times, KW[:25])
+    assert "02*" in text
+    assert_reads_as(read_series(save(text), timezone="America/Edmonton"), times, KW[:25])
 
 
 def test_a_file_that_ignores_summer_time_is_read_on_standard_time_with_a_warning(save):

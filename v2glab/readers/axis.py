@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from v2glab.arrays import Bools, Floats, Texts
 from v2glab.errors import InputError
@@ -30,6 +31,7 @@ from v2glab.readers.tables import Cells, Kind, Table, first, kind_of
 from v2glab.readers.units import find_unit
 
 _PERIODS_A_DAY = {24: 1, 48: 2, 96: 4, 144: 6, 288: 12}  # with the periods that a clock change adds or takes
+_LABELLED = re.compile(r"(?i)(?:HE|H|SP)? ?(\d{1,3})[*ABX]?")  # a sign after it marks the doubled hour
 _PRESENT = 1.7e9  # the instant whose rules give a typical year its standard time
 
 
@@ -75,9 +77,12 @@ def find_axis(table: Table, export: Export, options: SeriesOptions) -> Axis:
     if day_columns := _day_columns(table):
         return Axis(moment, day_columns=day_columns)
     counters = [column for column in table.of_kind(Kind.NUMBER) if max(map(len, table.sample[column])) < 4]
+    counters += [column for column in table.of_kind(Kind.TEXT) if all(map(_LABELLED.fullmatch, table.sample[column]))]
     counters = table.named(lambda name: not (names.LOAD(name) or names.PRICE(name) or find_unit(name)), counters)
     period = first(table.named(names.PERIOD, counters))
     hour = first(table.named(names.HOUR, [column for column in counters if column != period]))
+    if hour is not None and period is not None and _is_tariff(table, period, [*moment.columns, hour]):
+        period = None
     return Axis(moment, None, hour, None if hour is None else first(table.named(names.MINUTE, counters)), period)
 
 
@@ -85,8 +90,14 @@ def _variety(table: Table, columns: list[int]) -> int:
     return len(set(zip(*(table.sample[column] for column in columns), strict=True)))
 
 
+def _is_tariff(table: Table, period: int, hours: list[int]) -> bool:
+    """Whether periods are a tariff's few bands, which do not divide the hours."""
+    bands, count = _variety(table, [period]), _variety(table, hours)
+    return 1 < bands <= min(12, count / 2) and _variety(table, [*hours, period]) == count
+
+
 def _marks_end(name: str) -> bool:
-    return names.END(name) and not names.START(name)
+    return (names.END(name) or "he" in names.words(name).split()) and not names.START(name)
 
 
 def _moment(table: Table, dates: list[int], given: str | None) -> Moment:
@@ -277,7 +288,7 @@ def _day_times(header: list[str], days: int, options: SeriesOptions) -> _TimesOf
 def _numbered_times(axis: Axis, table: Table, cells: Cells, options: SeriesOptions, findings: Findings) -> _TimesOfDay:
     """The time of each row from its hour, minute or period. Numbers from 1 count steps; from 0 they are a clock."""
     hour, minute, period = (
-        None if column is None else table.numbers(cells[column], findings)[0]
+        None if column is None else _counts(table, cells[column], findings)
         for column in (axis.hour, axis.minute, axis.period)
     )
     unknown, at_end = np.full(len(cells.rows), np.nan), options.stamps == "end"
@@ -297,6 +308,13 @@ def _numbered_times(axis: Axis, table: Table, cells: Cells, options: SeriesOptio
         return _TimesOfDay(numbers * step, unknown, at_end)
     findings.note(f"{quoted(name)} counts periods of {step / 60:g} min, and period 1 starts at midnight.")
     return _TimesOfDay((numbers - 1) * step, np.full(len(numbers), step), counted=True)
+
+
+def _counts(table: Table, cells: Texts, findings: Findings) -> Floats:
+    """The numbers of hours or periods, which may be written as ``HE01`` or ``2B``."""
+    codes, distinct = pd.factorize(cells)
+    bare = [label[1] if (label := _LABELLED.fullmatch(cell)) else cell for cell in distinct]
+    return table.numbers(np.array(bare, dtype=object), findings)[0][codes]
 
 
 def _period_length(count: int, name: str) -> float:

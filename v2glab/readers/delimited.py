@@ -75,7 +75,7 @@ def blocks(text: bytes, separator: str, block_bytes: int) -> Iterator[Block]:
         else:
             stream.seek(-len(lines), io.SEEK_CUR)
             rows, read = _parse(stream, separator, lines.count(b"\n", 0, -1) + 1, line)
-            yield ListedRows(rows)
+            yield from [ListedRows(rows)] if rows else []
             line += read
 
 
@@ -157,7 +157,7 @@ def _parse(stream: io.BytesIO, separator: str, count: int, line: int) -> tuple[l
         ) from None
     if reader.line_num > len(rows):
         _refuse_swallowed_rows(rows, separator, line)
-    return rows[:-1] if len(rows) > 1 and rows[-1] == [_LAST_LINE] else rows, reader.line_num
+    return rows[:-1] if rows[-1] == [_LAST_LINE] else rows, reader.line_num
 
 
 def _refuse_swallowed_rows(rows: Sequence[Row], separator: str, line: int) -> None:

@@ -7,7 +7,7 @@ from itertools import islice, repeat
 from typing import Any
 
 from v2glab.errors import InputError
-from v2glab.readers.json_parsing import Items, Keyed, is_column, packed, parse
+from v2glab.readers.json_parsing import Items, Keyed, Path, is_column, packed, parse
 from v2glab.readers.sources import Column, PackedColumns, Row, Source, pack, unpack
 
 MAX_TABLES = 1000
@@ -43,24 +43,27 @@ def _tables_in(node: Any, titles: list[Row]) -> Iterator[Source]:
             yield _table(["time", "value"], node.keys.size, [node.keys.column, node.values.column], titles)
         elif isinstance(node.values.first, dict):
             yield _table(
-                ["index", *_names(node.values)], node.keys.size, [node.keys.column, *_all(node.values)], titles
+                ["index", *_names(node.values.fields)], node.keys.size, [node.keys.column, *_all(node.values)], titles
             )
-        children = _children(node.values)
+        children = [_within(node.values)]
     elif isinstance(node, Items):
         if node.fields and (node.are_rows or isinstance(node.first, dict)):
-            yield _table(None if node.are_rows else _names(node), node.size, _all(node), titles)
-        children = _children(node)
+            yield _table(None if node.are_rows else _names(node.fields), node.size, _all(node), titles)
+        children = [_within(node)] if node.size else []
     for child in children:
         yield from _tables_in(child, titles)
 
 
-def _children(items: Items) -> Iterable[Any]:
-    return [packed(items.first)] if items.size == 1 else items.inner.values()
+def _within(items: Items) -> Any:
+    """The one item; or of several, the arrays that they hold, joined end to end."""
+    if items.size == 1:
+        return packed(items.first)
+    return dict(zip(_names(items.inner), items.inner.values(), strict=True))
 
 
-def _names(records: Items) -> list[str]:
+def _names(paths: Iterable[Path]) -> list[str]:
     """The fields of nested objects are named ``outer.inner``."""
-    return [".".join(map(str, path)) for path in records.fields]
+    return [".".join(map(str, path)) for path in paths]
 
 
 def _all(items: Items) -> list[Column]:

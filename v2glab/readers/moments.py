@@ -7,6 +7,7 @@ from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from v2glab.arrays import Bools, Floats, Texts
 from v2glab.errors import InputError
@@ -29,6 +30,7 @@ from v2glab.readers.tables import Cells, Kind, Table, first
 from v2glab.readers.units import find_unit
 
 _WINTER_NAMES = {"WET", "CET", "MEZ", "EET", "EST", "CST", "MST", "PST"}
+_HALVES = {"am": 0.0, "pm": DAY_S / 2}
 
 
 class Calendar(NamedTuple):
@@ -46,11 +48,13 @@ class Moment:
     date: int | Calendar
     clock: int | None = None
     zone: int | None = None
+    half: int | None = None
+    """The column of AM and PM."""
 
     @property
     def columns(self) -> list[int]:
         dates = self.date if isinstance(self.date, Calendar) else [self.date]
-        return [column for column in (*dates, self.clock, self.zone) if column is not None]
+        return [column for column in (*dates, self.clock, self.half, self.zone) if column is not None]
 
     @property
     def timed_column(self) -> int:
@@ -58,7 +62,7 @@ class Moment:
         return self.columns[0] if self.clock is None else self.clock
 
     def name(self, table: Table) -> str:
-        return " ".join(table.header[column] for column in self.columns if column != self.zone)
+        return " ".join(table.header[column] for column in self.columns if column not in (self.zone, self.half))
 
     def lacks_year(self, table: Table) -> bool:
         if isinstance(self.date, Calendar):
@@ -75,6 +79,8 @@ class Moment:
             times = _times_of_day(self.clock, table, cells, findings)
             day = np.where(np.isnan(times.clock), np.nan, stamps.day)
             stamps = replace(times, year=stamps.year, month=stamps.month, day=day, loose=stamps.loose)
+        if self.half is not None:
+            stamps = _with_halves(stamps, cells.once(self.half))
         if self.zone is not None:
             stamps = replace(
                 stamps,
@@ -98,6 +104,21 @@ def _unswapped(stamps: Stamps, findings: Findings) -> Stamps:
         "can. They are swapped back. To be sure, use the export as it was before it was opened."
     )
     return mended
+
+
+def _with_halves(stamps: Stamps, halves: Texts) -> Stamps:
+    """Times on a 12-hour clock. One that lacks its AM or PM cannot be read."""
+    codes, distinct = pd.factorize(halves)
+    noons = np.array([_HALVES.get(names.compact(half), np.nan) for half in distinct])[codes]
+    clock = np.where(stamps.clock >= 13 * 3600, stamps.clock, stamps.clock % (DAY_S / 2) + noons)
+    return replace(stamps, clock=clock, day=np.where(np.isnan(clock), np.nan, stamps.day))
+
+
+def _half_after(table: Table, column: int) -> int | None:
+    """The next column, if it holds AM and PM."""
+    beside = {names.compact(cell) for cells in table.sample[column + 1 : column + 2] for cell in cells} - {""}
+    is_timed = table.kinds[column] is Kind.CLOCK or has_times(table, column)
+    return column + 1 if is_timed and beside and beside <= set(_HALVES) else None
 
 
 def _calendar_dates(calendar: Calendar, table: Table, cells: Cells, findings: Findings) -> Stamps:
@@ -172,12 +193,13 @@ def moment_at(table: Table, column: int, side: names.Vocabulary, other_side: nam
     )
     zone = partner([column for column in table.named(names.ZONE) if table.kinds[column] is Kind.TEXT])
     if column not in clocks:
-        return Moment(column, None if has_times(table, column) else partner(clocks), zone)
+        clock = None if has_times(table, column) else partner(clocks)
+        return Moment(column, clock, zone, _half_after(table, column if clock is None else clock))
     dates = date_columns(table)
     if not dates:
         raise InputError(f"{table.choices([column])} has times of day, but no column has dates. Add the dates.")
     date = partner(dates)
-    return Moment(dates[0] if date is None else date, column, zone)
+    return Moment(dates[0] if date is None else date, column, zone, _half_after(table, column))
 
 
 def settle_dates(

@@ -123,7 +123,7 @@ NOT_ACTIVE_POWER = vocabulary(
 )
 LABEL = vocabulary(
     r"(?:data|meter|site)?id|nmi|mprn|mpan|ean|prm|serial|number|nr|no|code|status|quality|flag|version|account|postcode|customer|index"
-    r"|duration|length|interval|period|unnamed|column 1|tunnus|tyyppi"
+    r"|duration|length|interval|period[eo]?|unnamed|column 1|tunnus|tyyppi"
 )
 QUALITY = vocabulary(r"\w*status|quality|kvalitet|flag|estimated|notes?|comments?")
 REGISTER = vocabulary(r"cumul\w*|\w*zahlerstand|meterstand|malerstand|meter reading|register|index|counter|odometer")

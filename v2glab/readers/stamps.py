@@ -64,6 +64,7 @@ _PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         *(f"{_WEEKDAY}{date}(?:{_BETWEEN}{_CLOCK}{_ZONE}{_UNTIL})?" for date in _DATES),
+        *(rf"{date}[ T](?:HE ?)?(?P<hour>00?)\*?{_ZONE}" for date in _DATES[:2]),  # a star marks the doubled hour
         *(f"{_CLOCK},? {date}" for date in _DATES[:2]),
         rf"{_WEEKDAY}(?P<name>{_WORD}{{3}}) +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",
         r"(?P<month>00)/(?P<day>00)  " + _CLOCK,  # EnergyPlus
