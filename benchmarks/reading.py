@@ -1,8 +1,10 @@
 """Time and memory to read a million rows, beside pandas told the file's format in advance.
 
-Run with ``python benchmarks/reading.py [ROWS]``. Each reading runs in a process of its own, and is timed by CPU.
+Run with ``python benchmarks/reading.py [ROWS]``. Each reading runs in a process of its own, and is timed by CPU. A
+quarter of the rows is read too, to show how the cost grows.
 """
 
+import csv
 import resource
 import sys
 import tempfile
@@ -26,7 +28,7 @@ def write_files(folder: Path, rows: int) -> None:
     load.to_csv(folder / "load.csv", index=False)
     load.to_csv(folder / "german_load.csv", index=False, sep=";", decimal=",", date_format=GERMAN)
     load.to_json(folder / "load.json", orient="records", date_format="iso")
-    load.to_excel(folder / "load.xlsx", index=False)
+    load.to_excel(folder / "load.xlsx", index=False, engine="openpyxl")
     sessions = {
         "id": [f"session-{number}" for number in range(rows)],
         "arrival": times,
@@ -39,8 +41,13 @@ def write_files(folder: Path, rows: int) -> None:
     }
     pd.DataFrame(sessions).to_csv(folder / "sessions.csv", index=False)
     pd.DataFrame(sessions).to_json(folder / "sessions.json", orient="records", date_format="iso")
+    pd.DataFrame(sessions).to_excel(folder / "sessions.xlsx", index=False, engine="xlsxwriter")
     remarks = {f"remark {number}": "Level 2" if number % 2 else sessions["fee"] for number in range(22)}
-    pd.DataFrame(sessions | remarks).to_csv(folder / "wide_sessions.csv", index=False)
+    wide = pd.DataFrame(sessions | remarks)
+    wide.to_csv(folder / "wide_sessions.csv", index=False)
+    wide.iloc[:, :12].to_json(folder / "wide_sessions.json", orient="records", date_format="iso")
+    windows = {"encoding": "utf-8-sig", "lineterminator": "\r\n", "quoting": csv.QUOTE_ALL}
+    wide.assign(address="12 Łąkowa, Łódź").to_csv(folder / "wide_sessions_windows.csv", index=False, **windows)
     write_meter_files(folder, load.kW.to_numpy())
 
 
@@ -96,13 +103,18 @@ def apart(function, *arguments):
 
 
 def main(rows: int) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        apart(write_files, Path(folder), rows)
-        print(f"{rows:,} rows{'MB on disk':>18}{'seconds':>9}{'MB':>6}{'× pandas':>10}")
-        for file in sorted(Path(folder).iterdir()):
+    with tempfile.TemporaryDirectory() as whole, tempfile.TemporaryDirectory() as quarter:
+        apart(write_files, Path(whole), rows)
+        apart(write_files, Path(quarter), rows // 4)
+        print(f"{f'{rows:,} rows':26}{'MB on disk':>10}{'seconds':>9}{'MB':>6}{'× quarter':>11}{'× pandas':>10}")
+        for file in sorted(Path(whole).iterdir()):
             ours, memory = apart(measure, with_v2glab, file)
+            shorter = apart(measure, with_v2glab, Path(quarter, file.name))[0]
             theirs = np.nan if file.suffix in (".nem12", ".xml") else apart(measure, with_pandas, file)[0]
-            print(f"{file.name:22}{file.stat().st_size / 1e6:10.0f}{ours:9.1f}{memory:6.0f}{ours / theirs:10.1f}")
+            print(
+                f"{file.name:26}{file.stat().st_size / 1e6:10.0f}{ours:9.1f}{memory:6.0f}"
+                f"{ours / shorter:11.1f}{ours / theirs:10.1f}"
+            )
 
 
 if __name__ == "__main__":
