@@ -97,7 +97,8 @@ class _PlainLines:
         if not separator.isascii() or separator in ' "':
             return None
         data = np.frombuffer(text, np.uint8)
-        is_stop = (data == ord(separator)) | (data == _LINE_END)
+        is_break = data == _LINE_END
+        is_stop = is_break | (data == ord(separator))
         stops = np.flatnonzero(is_stop)
         if _QUOTE in text:
             is_quote = data == _QUOTE
@@ -110,8 +111,8 @@ class _PlainLines:
         if np.diff(stops[ends]).max() > csv.field_size_limit():
             return None
         block = cls(text, separator, stops, ends[:-1], np.diff(ends))
-        if len(ends) <= text.count(b"\n"):  # some cells span lines
-            breaks = np.setdiff1d(np.flatnonzero(data == _LINE_END), stops[ends], assume_unique=True)
+        if len(ends) <= np.count_nonzero(is_break):  # some cells span lines
+            breaks = np.setdiff1d(np.flatnonzero(is_break), stops[ends], assume_unique=True)
             spanning = block.rows(np.unique(np.searchsorted(stops[ends], breaks) - 1).tolist())
             if any(_swallows_rows(row, separator) for row in spanning):
                 return None

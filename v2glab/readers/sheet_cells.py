@@ -57,6 +57,11 @@ class CellReader:
         return b"\0".join(texts).decode()
 
 
+def number_text(number: float) -> str:
+    """The shortest text of a number, and a whole one without decimals."""
+    return repr(number).removesuffix(".0")
+
+
 def clock_text(seconds: float) -> str:
     """A time of day or a duration, to the second."""
     minutes, second = divmod(round(seconds), 60)
@@ -76,4 +81,9 @@ def _shortest(numbers: str) -> str:
     """Excel writes 1.1 with 17 digits, and Java writes 12345678 as 1.2345678E7."""
     if "." not in numbers and "E" not in numbers:
         return numbers
-    return (pack(map(repr, map(float, unpack(numbers)))) + "\0").replace(".0\0", "\0")[:-1]
+    return pack(
+        [
+            number if len(number) < 16 and number[-1] != "0" and "E" not in number else number_text(float(number))
+            for number in unpack(numbers)
+        ]
+    )

@@ -6,7 +6,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -122,11 +122,27 @@ def as_utf8(content: bytes, encoding: str | None, findings: Findings) -> bytes:
 
 def _recoded(content: bytes, encoding: str, errors: str = "strict") -> bytes:
     """UTF-8 with plain line feeds, less the marks of joined files and the end-of-file sign of DOS."""
-    source, target = io.TextIOWrapper(io.BytesIO(content), encoding, errors, newline="\n"), io.BytesIO()
-    while piece := source.read(_PIECE) + source.readline(_PIECE):
-        text = piece.replace("\ufeff", "").encode(errors="replace").removesuffix(b"\x1a")
+    is_utf8 = encoding in ("utf-8", "utf-8-sig") and errors == "strict"
+    target = io.BytesIO()
+    for piece in _checked_lines(content) if is_utf8 else _converted_lines(content, encoding, errors):
+        may_be_marked = codecs.BOM_UTF8[0] in piece  # one byte is found far quicker than three
+        text = (piece.replace(codecs.BOM_UTF8, b"") if may_be_marked else piece).removesuffix(b"\x1a")
         target.write(_line_feeds(text) if b"\r" in text else text)
     return target.getvalue()
+
+
+def _checked_lines(content: bytes) -> Iterator[bytes]:
+    """UTF-8, some lines at a time. They are decoded only to raise an error at a stray byte."""
+    source = io.BytesIO(content)
+    while piece := source.read(_PIECE) + source.readline():
+        piece.decode()
+        yield piece
+
+
+def _converted_lines(content: bytes, encoding: str, errors: str) -> Iterator[bytes]:
+    source = io.TextIOWrapper(io.BytesIO(content), encoding, errors, newline="\n")
+    while piece := source.read(_PIECE) + source.readline(_PIECE):
+        yield piece.encode(errors="replace")
 
 
 def _line_feeds(text: bytes) -> bytes:

@@ -14,7 +14,7 @@ from v2glab.readers.archives import opened_zip
 from v2glab.readers.names import find_name
 from v2glab.readers.options import quoted
 from v2glab.readers.plain_sheets import NotPlainError, PlainWorkbook
-from v2glab.readers.sheet_cells import FIRST_DATE, clock_text
+from v2glab.readers.sheet_cells import FIRST_DATE, clock_text, number_text
 from v2glab.readers.sources import Block, PackedColumns, Source, pack
 
 MAX_SHEET_CELLS = 30_000_000
@@ -98,7 +98,7 @@ def _blocks(sheet: Any) -> Iterator[Block]:
 
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        return number_text(cell)
     if isinstance(cell, str):
         return cell.replace("\0", "")
     if isinstance(cell, timedelta):
