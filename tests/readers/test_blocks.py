@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
@@ -17,7 +18,7 @@ from tests.readers.samples import KW, ZONE, assert_reads_as, clean_rows, damaged
 from tests.readers.test_meters import green_button
 from tests.readers.test_tables import FAULTY, FORMS, SHEET_PART, with_part
 from v2glab.errors import InputError
-from v2glab.readers import delimited, json_parsing, plain_sheets, read_series, read_sessions, text, workbooks
+from v2glab.readers import delimited, json_parsing, plain_sheets, read_series, read_sessions, sources, text, workbooks
 from v2glab.readers.json_tables import json_tables
 from v2glab.readers.numbers import Marks, read_numbers
 from v2glab.readers.options import Findings
@@ -31,6 +32,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(plain_sheets, "_PIECE", 800)
     monkeypatch.setattr(workbooks, "LONG_BYTES", 0)
     monkeypatch.setattr(text, "_PIECE", 101)
+    monkeypatch.setattr(sources, "_PIECE", 30)
 
 
 def by_column(blocks, width):
@@ -137,6 +139,15 @@ def test_json_beyond_the_limits_is_refused(monkeypatch):
     monkeypatch.setattr(json_parsing, "MAX_ROWS", 50)
     with refused("limit is 50 items"):
         json_tables(FORMS["json records"].encode())
+    monkeypatch.setattr(json_parsing, "MAX_CONTAINERS", 60)
+    with refused("limit of 60 objects and arrays"):
+        json_tables(FORMS["json records"].encode())
+
+
+def test_half_an_emoji_in_json_becomes_a_character_that_can_be_written():
+    names = ["Bay \ud83d", "\ude97\ud83d", "🚗", r"C:\ud83d"]
+    (table,) = json_tables(json.dumps([{"station": name} for name in names]).encode())
+    assert by_column(table.blocks(), 1) == [["Bay \ufffd"], ["\ufffd\ufffd"], ["🚗"], [r"C:\ud83d"]]
 
 
 VARIED = [
@@ -175,13 +186,28 @@ def by_xlsxwriter(from_1904):
     return saved.getvalue()
 
 
+def prefixed(xml):
+    return re.sub(rb"<(/?)(?=\w)", rb"<\1x:", xml).replace(b"xmlns=", b"xmlns:x=")
+
+
+STYLES_OF_XML = {
+    "as written": bytes,
+    "prefixed": prefixed,
+    "no places": lambda xml: re.sub(rb' r="\w+"', b"", xml),
+    "only rows placed": lambda xml: re.sub(rb'<c r="\w+"', b"<c", xml),
+    "some cells placed": lambda xml: re.sub(rb'<c r="[CD]\d*[05]"', b"<c", xml),
+    "empty values": lambda xml: re.sub(rb'(<c r="C\d*2"[^>]*>).*?</c>', rb"\1<v /></c>", xml),
+}
+
+
+@pytest.mark.parametrize("style", STYLES_OF_XML)
 @pytest.mark.parametrize("from_1904", [False, True])
 @pytest.mark.parametrize("writer", [by_openpyxl, by_xlsxwriter])
-def test_a_plain_sheet_has_the_cells_that_calamine_finds(small_blocks, monkeypatch, writer, from_1904):
+def test_a_plain_sheet_has_the_cells_that_calamine_finds(small_blocks, monkeypatch, writer, from_1904, style):
     def meaning(cell):
         return pd.Timestamp(cell) if cell.startswith("2024") else cell
 
-    content, by_calamine = writer(from_1904), workbooks._by_calamine
+    content, by_calamine = with_part(writer(from_1904), SHEET_PART, STYLES_OF_XML[style]), workbooks._by_calamine
     monkeypatch.delattr(workbooks, "_by_calamine")
     (ours,), theirs = workbooks.sheets(content, None), by_calamine(content, None)[0]
     ours, theirs = ([list(map(meaning, row)) for row in by_column(sheet.blocks(), 6)] for sheet in (ours, theirs))
@@ -189,9 +215,23 @@ def test_a_plain_sheet_has_the_cells_that_calamine_finds(small_blocks, monkeypat
     assert not any(map(any, ours[len(theirs) :]))
 
 
+def test_shared_texts_with_a_prefix_are_those_without(small_blocks, monkeypatch):
+    monkeypatch.delattr(workbooks, "_by_calamine")
+    content = by_xlsxwriter(False)
+    books = content, with_part(content, "xl/sharedStrings.xml", prefixed)
+    without, with_prefix = (by_column(workbooks.sheets(book, None)[0].blocks(), 5) for book in books)
+    assert with_prefix == without
+    assert without[200][0] == "kW & h"
+
+
 @pytest.mark.parametrize(
     ("plain", "odd"),
-    [(b'<c r="B50"', b"<c"), (b'<row r="60"', b"<!-- --><row r='60'"), (b"<v>900</v>", b'<v kind="x">900</v>')],
+    [
+        (b'<c r="B50"', b'<c cm="1" r="B50"'),
+        (b'<row r="60"', b"<row"),
+        (b'<row r="60"', b"<!-- --><row r='60'"),
+        (b"<v>900</v>", b'<v kind="x">900</v>'),
+    ],
 )
 def test_a_sheet_that_is_not_plain_is_left_to_calamine(save, small_blocks, plain, odd):
     content = with_part(FORMS["xlsx"], SHEET_PART, lambda xml: xml.replace(plain, odd))
@@ -217,6 +257,12 @@ def test_a_workbook_s_24_00_closes_its_day(save):
 def test_green_button_readings_are_the_same_plain_or_not(save, plain, odd):
     series = read_series(save(green_button((1, 0, 500)).replace(plain, odd)))
     np.testing.assert_array_equal(series.frame.delivered, np.full(8, 2.0))
+
+
+def test_a_feed_of_too_many_entries_is_refused(save, monkeypatch):
+    monkeypatch.setattr("v2glab.readers.green_button.MAX_ENTRIES", 3)
+    with refused("limit of 3 entries"):
+        read_series(save("<feed>" + "<entry/>" * 4 + "</feed>"))
 
 
 def test_green_button_readings_in_a_comment_do_not_count(save):

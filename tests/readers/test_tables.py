@@ -171,6 +171,7 @@ def with_part(content, name, change):
 
 
 SHEET_PART = "xl/worksheets/sheet1.xml"
+SPRAWL = b"<sheetData>%b<row>%b</row></sheetData>" % (b"<row><c><v>1</v></c></row>" * 2000, b"<c/>" * 16_000)
 FAULTY = {
     "empty": ("", "is empty"),
     "blank": (" \n\n", "is empty"),
@@ -197,6 +198,7 @@ FAULTY = {
     "damaged sheet": (with_part(FORMS["xlsx"], SHEET_PART, lambda xml: xml[:900]), "cannot be opened"),
     "empty xlsx": (workbook(data=[]), "is empty"),
     "stray cell": (with_part(FORMS["xlsx"], SHEET_PART, lambda xml: xml.replace(b'"B9"', b'"XFD999999"')), "limit is"),
+    "stray cells without places": (with_part(FORMS["xlsx"], SHEET_PART, lambda _: SPRAWL), "2,001 rows and 16,000"),
     "entities": (with_part(FORMS["xlsx"], SHEET_PART, lambda xml: b'<!DOCTYPE x [<!ENTITY a "b">]>' + xml), "entities"),
     "other archive": (zipped(a="1", b="2"), "neither an xlsx"),
     "web page": ("<!DOCTYPE html><html><body><p>Sign in<br></body></html>", "HTML"),
@@ -209,6 +211,12 @@ def test_a_faulty_file_is_refused_by_name_and_cause(save, fault):
     content, cause = FAULTY[fault]
     with refused(f"export.dat: .*{cause}"):
         read_series(save(content))
+
+
+def test_a_missing_file_is_named_once(tmp_path):
+    with refused("no such file") as refusal:
+        read_series(tmp_path / "absent.csv")
+    assert str(refusal.value).count("absent.csv") == 1
 
 
 def test_the_limits_of_size_hold_for_rows_and_for_what_is_unpacked(save, monkeypatch):

@@ -13,6 +13,8 @@ from v2glab.readers.meters import MeterChannel, MeterFile
 from v2glab.readers.sources import MAX_NESTING
 from v2glab.readers.units import find_unit
 
+MAX_ENTRIES = 1_000_000
+
 _ESPI_UNITS = {"72": "Wh", "38": "W"}
 _ESPI_FLOWS = {"1": "delivered", "4": "net", "19": "received"}
 _FOLDED = "v2glab-readings"
@@ -103,6 +105,8 @@ def _entries(text: bytes) -> list[_Entry]:
         elif tag == "ReadingType":
             entries[-1].reading_type = fields.copy()
         elif tag == "entry":
+            if len(entries) > MAX_ENTRIES:
+                raise InputError(f"The XML has more than the limit of {MAX_ENTRIES:,} entries. Download less of it.")
             entries.append(_Entry())
         else:
             fields[tag] = "".join(pieces).strip()

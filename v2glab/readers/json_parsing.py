@@ -12,12 +12,14 @@ from itertools import chain, islice, repeat, zip_longest
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from v2glab.arrays import Ints
 from v2glab.errors import InputError
 from v2glab.readers.sources import MAX_COLUMNS, MAX_NESTING, MAX_ROWS, pack, unquoted
 
 MAX_CELLS = 100_000_000
+MAX_CONTAINERS = 10_000_000
 
 Path = tuple[str | int, ...]
 """The keys, or the position in a row, that lead from an item to one of its values."""
@@ -27,6 +29,7 @@ _MOST_INNER_FIELDS = 1000
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
 _BLANK = re.compile(rb"\s*")
 _KEY = re.compile(rb'("[^"\\]*(?:\\.[^"\\]*)*")\s*:\s*', re.DOTALL)
+_HALVES = re.compile(rb"\\(?:\\|u(?i:d[89ab]..\\ud[c-f]..|(d[89a-f][0-9a-f]{2})))")
 _SCALAR = re.compile(rb'"[^"\\]*(?:\\.[^"\\]*)*"|[-+.\w]+', re.DOTALL)
 
 
@@ -84,15 +87,14 @@ class Items:
 
     def _pack(self, path: Path, values: Sequence[Any]) -> None:
         """Add what the latest items have under one path."""
-        kinds = set(map(type, values))
+        plain = _plainly_packed(values)
+        kinds = {str} if plain else set(map(type, values))
         if kinds & {str, bool, type(None)}:
-            packed = pack(values) if kinds == {str} else ""
-            if kinds != {str} or packed.count("\0") >= len(values):
-                packed = pack(map(_text, values))
-            self.fields[path], self._runs[-1][1][path] = None, packed
+            self.fields[path], self._runs[-1][1][path] = None, plain or pack(map(_text, values))
         if dict in kinds:
             records = values if kinds == {dict} else [value if type(value) is dict else {} for value in values]
-            keys = dict.fromkeys(chain.from_iterable(records))
+            are_alike = len(set().union(*records)) == len(records[0])
+            keys = records[0] if are_alike else dict.fromkeys(chain.from_iterable(records))
             if not path or len(keys) <= _MOST_INNER_FIELDS:  # more are data of their own, such as readings by time
                 self._check_size(max(len(keys), len(self.fields)))
                 for key in keys:
@@ -105,6 +107,15 @@ class Items:
 
 
 _ABSENT = object()
+
+
+def _plainly_packed(values: Sequence[Any]) -> str:
+    """Values that are all text, with no NUL of their own; or else the empty text."""
+    try:
+        packed = pack(values)
+    except TypeError:
+        return ""
+    return packed if packed.count("\0") < len(values) else ""
 
 
 def _text(value: Any) -> str:
@@ -150,7 +161,20 @@ def is_column(node: Any) -> bool:
 
 def parse(text: bytes) -> Any:
     """A document in UTF-8, packed. Several that follow one another, as on a line each, count as an array."""
+    stretches = np.array_split(np.frombuffer(text, np.uint8), len(text) // _STRETCH + 1)
+    if sum(np.count_nonzero(_as_braces(data) == ord("{")) for data in stretches) > MAX_CONTAINERS:
+        raise InputError(f"The JSON has more than the limit of {MAX_CONTAINERS:,} objects and arrays. Export less.")
     return _Parser(text).documents()
+
+
+def _as_braces(data: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Bytes in which [ and ] have become { and }."""
+    return data | np.uint8(0x20)
+
+
+def _whole_character(escape: re.Match[bytes]) -> bytes:
+    """A program that shortens a text may cut an emoji in half, and no file can be written with such a half."""
+    return rb"\ufffd" if escape[1] else escape[0]
 
 
 class _Parser:
@@ -239,7 +263,7 @@ class _Parser:
         if b"\\" in stretch:
             stretch = stretch.replace(b"\\\\", b"__").replace(b'\\"', b"__")
         data = np.frombuffer(stretch, np.uint8)
-        quotes, braces = np.flatnonzero(data == ord('"')), data | 0x20  # which turns [ and ] into { and }
+        quotes, braces = np.flatnonzero(data == ord('"')), _as_braces(data)
         brackets = unquoted(np.flatnonzero((braces == ord("{")) | (braces == ord("}"))), quotes)
         depths = np.cumsum(np.where(braces[brackets] == ord("{"), 1, -1))
         if depth + depths.max(initial=0) > MAX_NESTING:
@@ -250,6 +274,8 @@ class _Parser:
 
     def _stretch(self, framed: bytes, added: Sequence[int] | Ints = ()) -> Any:
         """Parse the text from here, which has been put in brackets, with commas `added` at some places."""
+        if b"\\" in framed:
+            framed = _HALVES.sub(_whole_character, framed)
         try:
             return _DECODER.decode(framed.decode())
         except json.JSONDecodeError as error:

@@ -51,10 +51,11 @@ def read_each(
     """
 
     def read_file(file: Path) -> list[tuple[Path, T]]:
-        with naming(file), stage("Reading files"):
+        with stage("Reading files"):
             opened = _open(file, options, findings)
-            contents = _choose(opened, telling, options, findings) if isinstance(opened, list) else [opened]
-            return [(file, read(content)) for content in contents]
+            with naming(file):
+                contents = _choose(opened, telling, options, findings) if isinstance(opened, list) else [opened]
+                return [(file, read(content)) for content in contents]
 
     done = {}
     for file in files:
@@ -68,16 +69,20 @@ def read_each(
 
 def _open(file: Path, options: TableOptions, findings: Findings) -> list[Source] | meters.MeterFile:
     content = read_bytes(file)
-    if content.startswith(b"\x1f\x8b"):
-        content = gunzipped(content)
-    if content.startswith(b"PK\x03\x04"):
-        packed = unzipped(content)
-        if packed is None:
-            return sheets(content, options.sheet)
-        content = packed
-    declared = re.match(rb"""(?i)<\?xml[^>]{0,60}encoding=["']((?:iso|windows)[-\w]+)""", content)
-    text = as_utf8(content, options.encoding or (declared[1].decode() if declared else None), findings)
-    del content
+    with naming(file):
+        if content.startswith(b"\x1f\x8b"):
+            content = gunzipped(content)
+        if content.startswith(b"PK\x03\x04"):
+            packed = unzipped(content)
+            if packed is None:
+                return sheets(content, options.sheet)
+            content = packed
+        declared = re.match(rb"""(?i)<\?xml[^>]{0,60}encoding=["']((?:iso|windows)[-\w]+)""", content)
+        content = as_utf8(content, options.encoding or (declared[1].decode() if declared else None), findings)
+        return _open_text(content)
+
+
+def _open_text(text: bytes) -> list[Source] | meters.MeterFile:
     start = text[:100_000].decode(errors="ignore").lstrip()[:2000]
     if not start:
         raise InputError("The file is empty. Export it again.")

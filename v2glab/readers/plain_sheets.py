@@ -21,7 +21,7 @@ import pandas as pd
 
 from v2glab.arrays import Ints
 from v2glab.errors import InputError
-from v2glab.readers.sheet_cells import CellReader, Format, unescaped
+from v2glab.readers.sheet_cells import CellReader, Format, column_number, unescaped
 from v2glab.readers.sources import Block, PackedColumns, pack, unpack
 from v2glab.readers.stamps import EXCEL_DAY_OF_1970
 
@@ -29,11 +29,12 @@ _PIECE = 250_000
 _MOST_COLUMNS = 100
 _LAST_ROW = 2**20
 _SMALL_PART = 10_000_000
-_TEXT = "t(?: [^>/]*|)"
-_FORMULA = "f(?: [^>]*/>|[^>]*>[^<]*</f>)"
-_FILLED_CELL = f'<c r="{{0}}[0-9]++"([^>]*+)><(?:v|is><{_TEXT}|{_FORMULA}<v)>([^<]*+)</(?:v|t></is)></c>'
-_EMPTY_CELL = '<c r="{0}[0-9]+"[^>]*(?:/>|></c>)'
-_PLAIN_STRING = re.compile(f"<si><{_TEXT}>([^<]*)</t></si>")
+_TEXT = "<t(?: [^>/]*|)>"
+_FORMULA = "<f(?: [^>]*/>|[^>]*>[^<]*</f>)"
+_UNPLACED = r"(?![^>]*\sr\b)"
+_FILLED = f"([^>]*+)>(?:<v>|<is>{_TEXT}|{_FORMULA}<v>)([^<]*+)(?:</v>|</t></is>)</c>"
+_EMPTY = f"[^>]*(?:/>|>(?:{_FORMULA}|)(?:<v ?/>|<is><t ?/></is>|)</c>)"
+_PLAIN_STRING = f"<si>{_TEXT}([^<]*)</t></si>"
 
 
 class NotPlainError(Exception):
@@ -84,24 +85,16 @@ class PlainWorkbook:
         self._reader = CellReader(strings, _formats(self._tree("xl/styles.xml")), EXCEL_DAY_OF_1970 - 1462 * from_1904)
 
     def sheet(self, name: str) -> PlainSheet:
-        pieces, letters, above = [], tuple[str, ...](), 0
-        for xml in self._pieces(self.parts[name], "sheetData", "</row>"):
-            parts = _row_pattern(letters).split(xml)
-            if "".join(parts[:: 2 * len(letters) + 2]).strip():
-                letters = tuple(sorted({*letters, *re.findall(r'<c r="([A-Z]{1,3})[0-9]', xml)}, key=_position))
-                parts = _row_pattern(letters).split(xml)
-            between, numbers, *cells = (parts[at :: 2 * len(letters) + 2] for at in range(2 * len(letters) + 2))
-            rows = np.array(numbers, dtype=np.int64) - 1 - above
-            if "".join(between).strip() or (np.diff(rows, prepend=-1) <= 0).any() or (rows + above >= _LAST_ROW).any():
-                raise NotPlainError
+        pieces, above = [], 0
+        for numbers, cells in _cut(self._pieces(self.parts[name], "sheetData", "row")):
             columns = {
-                _position(letter): _Cells.of(rows, attributes, values)
-                for letter, attributes, values in zip(letters, cells[::2], cells[1::2], strict=True)
+                position: _Cells.of(numbers - 1 - above, attributes, values)
+                for position, (attributes, values) in enumerate(zip(cells[::2], cells[1::2], strict=True))
                 if any(values)
             }
             if columns:
-                pieces.append((int(rows[-1]) + 1, columns))
-                above += int(rows[-1]) + 1
+                pieces.append((int(numbers[-1]) - above, columns))
+                above = int(numbers[-1])
         used = {position for _, columns in pieces for position in columns}
         span = range(min(used, default=0), max(used, default=0) + 1)
         blocks: list[Block] = [
@@ -112,34 +105,34 @@ class PlainWorkbook:
 
     def _shared_strings(self) -> list[str]:
         strings: list[str] = []
-        for xml in self._pieces("xl/sharedStrings.xml", "sst", "</si>"):
-            parts = _PLAIN_STRING.split(xml)
+        for xml, prefix in self._pieces("xl/sharedStrings.xml", "sst", "si"):
+            parts = _prefixed(_PLAIN_STRING, prefix).split(xml)
             if "".join(parts[::2]).strip():  # some are in runs of several fonts
                 runs = ("t", "r/{*}t")
-                items = _parsed(f"<sst>{xml}</sst>")
+                items = _parsed(f'<sst xmlns:{prefix.rstrip(":") or "x"}="sheet">{xml}</sst>')
                 joined = ("".join(t.text or "" for run in runs for t in item.iterfind("{*}" + run)) for item in items)
                 parts[1:] = [part for text in joined for part in (html.escape(text), "")]
             strings += unpack(unescaped(pack(parts[1::2]))) if len(parts) > 1 else []
         return strings
 
-    def _pieces(self, part: str, element: str, closer: str) -> Iterator[str]:
-        """What an element holds, in pieces that each end with a `closer`."""
+    def _pieces(self, part: str, element: str, child: str) -> Iterator[tuple[str, str]]:
+        """What an element holds, in pieces of whole children, each with any prefix of its tags, such as .NET's x:."""
         stream = self._open(part)
         pieces = iter(partial(stream.read, _PIECE), "")
         head = next(pieces, "")
-        opener = re.search(rf"<{element}(?: [^>]*?)?(/?)>", head)
+        opener = re.search(rf"<(\w+:|){element}(?: [^>]*?)?(/?)>", head)
         if not opener or "<!" in head[: opener.start()]:
             raise NotPlainError
-        rest, closed = "", bool(opener[1])
+        rest, prefix, closed = "", opener[1], bool(opener[2])
         for piece in chain([head[opener.end() :]], pieces):  # to the end, where the checksum is tested
             if closed:
                 continue
             if "\0" in piece or len(rest) > 10 * _PIECE:
                 raise NotPlainError
-            xml, end, _ = (rest + piece).partition(f"</{element}>")
-            whole, found, rest = xml.rpartition(closer)
+            xml, end, _ = (rest + piece).partition(f"</{prefix}{element}>")
+            whole, found, rest = xml.rpartition(f"</{prefix}{child}>")
             closed = bool(end)
-            yield xml if closed else whole + found
+            yield xml if closed else whole + found, prefix
         if not closed:
             raise NotPlainError
 
@@ -174,17 +167,43 @@ def _formats(styles: ElementTree.Element) -> list[Format]:
     return kinds or ["number"]
 
 
+def _cut(pieces: Iterator[tuple[str, str]]) -> Iterator[tuple[Ints, list[list[str]]]]:
+    """For each piece of a sheet: the numbers of its rows, and each column's attributes and values in turn."""
+    width, last = 0, 0
+    for xml, prefix in pieces:
+        parts = _row_pattern(width, prefix).split(xml)
+        if "".join(parts[:: 2 * width + 2]).strip():
+            width = max(width, _width(xml, prefix))
+            parts = _row_pattern(width, prefix).split(xml)
+        between, written, *cells = (parts[at :: 2 * width + 2] for at in range(2 * width + 2))
+        if "".join(between).strip() or (any(written) and not all(written)):
+            raise NotPlainError
+        numbers = np.array(written, dtype=np.int64) if any(written) else last + 1 + np.arange(len(written))
+        if (np.diff(numbers, prepend=last) <= 0).any() or (last := numbers.max(initial=last)) > _LAST_ROW:
+            raise NotPlainError
+        yield numbers, cells
+
+
+def _width(xml: str, prefix: str) -> int:
+    """How many columns some rows span, by the places that their cells give or by their count."""
+    letters = set(re.findall(f'<{prefix}c r="([A-Z]{{1,3}})[0-9]', xml))
+    return max([*map(column_number, letters), *(row.count(f"<{prefix}c") for row in xml.split("row>"))])
+
+
 @lru_cache(maxsize=8)
-def _row_pattern(letters: tuple[str, ...]) -> re.Pattern[str]:
-    """A row with its number, and for each of these columns, the attributes and the value of its cell."""
-    if letters and _position(letters[-1]) >= _MOST_COLUMNS:
+def _row_pattern(width: int, prefix: str) -> re.Pattern[str]:
+    """A row with its number, and the attributes and value of each cell. One that gives no place takes the next."""
+    from openpyxl.utils import get_column_letter
+
+    if width > _MOST_COLUMNS:
         raise NotPlainError
-    cells = "".join(f"(?:{_FILLED_CELL}|{_EMPTY_CELL}|)".format(letter) for letter in letters)
-    return re.compile(f'<row r="([0-9]{{1,7}})"[^>]*>(?:(?<=/>)|{cells}</row>)')
+    places = (f' r="{get_column_letter(number + 1)}[0-9]++"' for number in range(width))
+    cells = "".join(f"(?><c(?:{place}|{_UNPLACED})(?:{_FILLED}|{_EMPTY})|)" for place in places)
+    return _prefixed(f'<row(?: r="([0-9]{{1,7}})"|{_UNPLACED})[^>]*>(?:(?<=/>)|{cells}</row>)', prefix)
 
 
-def _position(letters: str) -> int:
-    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
+def _prefixed(pattern: str, prefix: str) -> re.Pattern[str]:
+    return re.compile(re.sub("</?(?=[a-z])", rf"\g<0>{prefix}", pattern))
 
 
 def _column(reader: CellReader, cells: _Cells | None, size: int) -> str:

@@ -57,6 +57,11 @@ class CellReader:
         return b"\0".join(texts).decode()
 
 
+def column_number(letters: str) -> int:
+    """1 for column A, and 27 for AA."""
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters.upper())))
+
+
 def number_text(number: float) -> str:
     """The shortest text of a number, and a whole one without decimals."""
     return repr(number).removesuffix(".0")

@@ -17,6 +17,8 @@ MAX_ROWS = 10_000_000
 MAX_COLUMNS = 5_000
 MAX_NESTING = 32
 
+_PIECE = 50_000
+
 Row = Sequence[str]
 Column = Callable[[], str]
 """Gives a column, packed, once it is wanted."""
@@ -27,6 +29,15 @@ pack = "\0".join
 def unpack(column: str, first: int | None = None) -> list[str]:
     """The cells of a packed column, or only the `first` so many."""
     return column.split("\0") if first is None else column.split("\0", first)[:first]
+
+
+def in_pieces(column: str) -> Iterator[str]:
+    """A packed column as shorter ones, whose cells fit the processor's cache."""
+    start = 0
+    while (end := column.find("\0", start + _PIECE)) >= 0:
+        yield column[start:end]
+        start = end + 1
+    yield column[start:]
 
 
 def unquoted(places: Ints, quotes: Ints) -> Ints:

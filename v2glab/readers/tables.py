@@ -15,7 +15,7 @@ from v2glab.readers import names
 from v2glab.readers.numbers import Marks, number_form, proven_marks, read_numbers
 from v2glab.readers.options import Findings, TableOptions, quoted
 from v2glab.readers.shapes import LONGEST, is_missing, shape_of, where_shape
-from v2glab.readers.sources import MAX_COLUMNS, MAX_ROWS, Block, Row, Source, unpack
+from v2glab.readers.sources import MAX_COLUMNS, MAX_ROWS, Block, Row, Source, in_pieces, unpack
 from v2glab.readers.stamps import stamp_form
 
 MAX_CELLS_READ = 40_000_000
@@ -236,7 +236,7 @@ def _trimmed(parts: list[str]) -> Texts:
             plain = [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in plain]
         return map(sys.intern, plain) if len(set(plain[:200])) < 180 else plain
 
-    return np.fromiter(chain.from_iterable(map(cells, parts)), dtype=object)
+    return np.fromiter(chain.from_iterable(map(cells, chain.from_iterable(map(in_pieces, parts)))), dtype=object)
 
 
 def _column_kinds(rows: list[list[Kind]]) -> list[Kind]:

@@ -14,12 +14,13 @@ from v2glab.readers.archives import opened_zip
 from v2glab.readers.names import find_name
 from v2glab.readers.options import quoted
 from v2glab.readers.plain_sheets import NotPlainError, PlainWorkbook
-from v2glab.readers.sheet_cells import FIRST_DATE, clock_text, number_text
+from v2glab.readers.sheet_cells import FIRST_DATE, clock_text, column_number, number_text
 from v2glab.readers.sources import Block, PackedColumns, Source, pack
 
 MAX_SHEET_CELLS = 30_000_000
 LONG_BYTES = 20_000_000
 
+_CELL = re.compile(rb"<(?:\w+:|)c[ />]")
 _DAY_ZERO = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
 
 
@@ -74,10 +75,12 @@ def _check_part(xml: bytes) -> None:
     if b"sheetData" not in xml:
         return
     places = re.findall(rb"""r=["']([A-Za-z]{2,})\d""", xml)
-    last_column = max(set(places), key=lambda letters: (len(letters), letters), default=b"Z").upper()
-    columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(last_column)))
+    columns = max((column_number(letters[:7].decode()) for letters in set(places)), default=26)
     harmless_digits = len(str(MAX_SHEET_CELLS // columns)) - 1
     rows = max(map(int, re.findall(rb"""r=["'][A-Za-z]*(\d{%d,15})""" % (harmless_digits + 1), xml)), default=1)
+    if not re.search(rb"""r=["'][A-Za-z]\d""", xml):  # the cells give no places, and follow one another
+        widths = [len(_CELL.findall(row)) for row in xml.split(b"row>")]
+        rows, columns = max(rows, sum(map(bool, widths))), max(widths)
     if rows * columns > MAX_SHEET_CELLS:
         raise InputError(
             f"A sheet spans {rows:,} rows and {columns:,} columns, and the limit is {MAX_SHEET_CELLS:,} cells. "
