@@ -215,6 +215,22 @@ def test_a_plain_sheet_has_the_cells_that_calamine_finds(small_blocks, monkeypat
     assert not any(map(any, ours[len(theirs) :]))
 
 
+STAMPS = st.datetimes(datetime(1905, 1, 1), datetime(2200, 1, 1)).map(lambda stamp: stamp.replace(microsecond=0))
+SHEET_CELLS = st.one_of(st.none(), st.integers(-99, 10**9), st.floats(-1e6, 1e6), st.sampled_from("a<é"), STAMPS)
+
+
+@settings(max_examples=60)
+@given(runs=st.lists(st.tuples(st.lists(SHEET_CELLS, max_size=3), st.integers(1, 25)), min_size=1, max_size=5))
+def test_runs_of_like_rows_have_the_cells_that_calamine_finds(small_blocks, runs):
+    def meaning(cell):
+        return pd.Timestamp(cell) if re.match(r"\d{4}-", cell) else float(cell) if re.match(r"-?\d", cell) else cell
+
+    content = workbook(data=[["first", *row] for row, count in runs for _ in range(count)])
+    (ours,), (theirs,) = workbooks.sheets(content, None), workbooks._by_calamine(content, None)
+    ours, theirs = ([list(map(meaning, row)) for row in by_column(sheet.blocks(), 4)] for sheet in (ours, theirs))
+    assert ours == theirs
+
+
 def test_shared_texts_with_a_prefix_are_those_without(small_blocks, monkeypatch):
     monkeypatch.delattr(workbooks, "_by_calamine")
     content = by_xlsxwriter(False)

@@ -95,8 +95,8 @@ def wall_offsets(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
             codes
         ]
 
-    midnight = np.floor(wall / DAY_S) * DAY_S
-    before, after = ask(midnight, 0), ask(midnight + DAY_S, 1)
+    day, midnights = pd.factorize(np.floor(wall / DAY_S) * DAY_S, use_na_sentinel=False)
+    before, after = ask(midnights, 0)[day], ask(midnights + DAY_S, 1)[day]
     changing = np.flatnonzero(np.abs(before - after) > 0)
     minutes = np.floor(wall[changing] / 60) * 60
     before[changing], after[changing] = ask(minutes, 0), ask(minutes, 1)

@@ -1,8 +1,7 @@
 """A quicker reader for the long sheets that Excel and export libraries write.
 
-calamine takes over a second and 70 MB for each million cells. A plain sheet's rows all fit one pattern, which cuts
-them straight into columns. Anything that the pattern does not account for raises `NotPlainError`, and calamine then
-reads the workbook.
+calamine takes over a second and 70 MB for each million cells. Anything that this reader does not account for raises
+`NotPlainError`, and calamine then reads the workbook.
 """
 
 import html
@@ -12,33 +11,22 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from itertools import chain, compress
+from functools import partial
+from itertools import chain
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
-from v2glab.arrays import Ints
 from v2glab.errors import InputError
-from v2glab.readers.sheet_cells import CellReader, Format, column_number, unescaped
+from v2glab.readers.sheet_cells import CellReader, Format, unescaped
+from v2glab.readers.sheet_rows import TEXT, Cells, NotPlainError, cut, prefixed
 from v2glab.readers.sources import Block, PackedColumns, pack, unpack
 from v2glab.readers.stamps import EXCEL_DAY_OF_1970
 
 _PIECE = 250_000
-_MOST_COLUMNS = 100
-_LAST_ROW = 2**20
 _SMALL_PART = 10_000_000
-_TEXT = "<t(?: [^>/]*|)>"
-_FORMULA = "<f(?: [^>]*/>|[^>]*>[^<]*</f>)"
-_UNPLACED = r"(?![^>]*\sr\b)"
-_FILLED = f"([^>]*+)>(?:<v>|<is>{_TEXT}|{_FORMULA}<v>)([^<]*+)(?:</v>|</t></is>)</c>"
-_EMPTY = f"[^>]*(?:/>|>(?:{_FORMULA}|)(?:<v ?/>|<is><t ?/></is>|)</c>)"
-_PLAIN_STRING = f"<si>{_TEXT}([^<]*)</t></si>"
-
-
-class NotPlainError(Exception):
-    """The workbook holds something that this reader does not know."""
+_PLAIN_STRING = f"<si>{TEXT}([^<]*)</t></si>"
 
 
 @dataclass(frozen=True)
@@ -48,23 +36,6 @@ class PlainSheet:
     name: str
     height: int
     blocks: list[Block]
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """The filled cells of one column of a block: their rows, and their attributes and values, packed."""
-
-    rows: Ints
-    attributes: str
-    """Once for all, if they share them."""
-    values: str
-
-    @classmethod
-    def of(cls, rows: Ints, attributes: list[str], values: list[str]) -> "_Cells":
-        if not all(values):
-            rows, attributes = rows[list(map(bool, values))], list(compress(attributes, values))
-        shared = attributes.count(attributes[0]) == len(attributes)
-        return cls(rows, attributes[0] if shared else pack(attributes), pack(filter(None, values)))
 
 
 class PlainWorkbook:
@@ -86,27 +57,22 @@ class PlainWorkbook:
 
     def sheet(self, name: str) -> PlainSheet:
         pieces, above = [], 0
-        for numbers, cells in _cut(self._pieces(self.parts[name], "sheetData", "row")):
-            columns = {
-                position: _Cells.of(numbers - 1 - above, attributes, values)
-                for position, (attributes, values) in enumerate(zip(cells[::2], cells[1::2], strict=True))
-                if any(values)
-            }
+        for last, columns in cut(self._pieces(self.parts[name], "sheetData", "row")):
             if columns:
-                pieces.append((int(numbers[-1]) - above, columns))
-                above = int(numbers[-1])
-        used = {position for _, columns in pieces for position in columns}
+                pieces.append((above, last - above, columns))
+                above = last
+        used = {position for *_, columns in pieces for position in columns}
         span = range(min(used, default=0), max(used, default=0) + 1)
         blocks: list[Block] = [
-            PackedColumns(size, [partial(_column, self._reader, columns.get(position), size) for position in span])
-            for size, columns in pieces
+            PackedColumns(size, [partial(_column, self._reader, columns.get(at), top + 1, size) for at in span])
+            for top, size, columns in pieces
         ]
         return PlainSheet(name, above, blocks)
 
     def _shared_strings(self) -> list[str]:
         strings: list[str] = []
         for xml, prefix in self._pieces("xl/sharedStrings.xml", "sst", "si"):
-            parts = _prefixed(_PLAIN_STRING, prefix).split(xml)
+            parts = prefixed(_PLAIN_STRING, prefix).split(xml)
             if "".join(parts[::2]).strip():  # some are in runs of several fonts
                 runs = ("t", "r/{*}t")
                 items = _parsed(f'<sst xmlns:{prefix.rstrip(":") or "x"}="sheet">{xml}</sst>')
@@ -167,46 +133,7 @@ def _formats(styles: ElementTree.Element) -> list[Format]:
     return kinds or ["number"]
 
 
-def _cut(pieces: Iterator[tuple[str, str]]) -> Iterator[tuple[Ints, list[list[str]]]]:
-    """For each piece of a sheet: the numbers of its rows, and each column's attributes and values in turn."""
-    width, last = 0, 0
-    for xml, prefix in pieces:
-        parts = _row_pattern(width, prefix).split(xml)
-        if "".join(parts[:: 2 * width + 2]).strip():
-            width = max(width, _width(xml, prefix))
-            parts = _row_pattern(width, prefix).split(xml)
-        between, written, *cells = (parts[at :: 2 * width + 2] for at in range(2 * width + 2))
-        if "".join(between).strip() or (any(written) and not all(written)):
-            raise NotPlainError
-        numbers = np.array(written, dtype=np.int64) if any(written) else last + 1 + np.arange(len(written))
-        if (np.diff(numbers, prepend=last) <= 0).any() or (last := numbers.max(initial=last)) > _LAST_ROW:
-            raise NotPlainError
-        yield numbers, cells
-
-
-def _width(xml: str, prefix: str) -> int:
-    """How many columns some rows span, by the places that their cells give or by their count."""
-    letters = set(re.findall(f'<{prefix}c r="([A-Z]{{1,3}})[0-9]', xml))
-    return max([*map(column_number, letters), *(row.count(f"<{prefix}c") for row in xml.split("row>"))])
-
-
-@lru_cache(maxsize=8)
-def _row_pattern(width: int, prefix: str) -> re.Pattern[str]:
-    """A row with its number, and the attributes and value of each cell. One that gives no place takes the next."""
-    from openpyxl.utils import get_column_letter
-
-    if width > _MOST_COLUMNS:
-        raise NotPlainError
-    places = (f' r="{get_column_letter(number + 1)}[0-9]++"' for number in range(width))
-    cells = "".join(f"(?><c(?:{place}|{_UNPLACED})(?:{_FILLED}|{_EMPTY})|)" for place in places)
-    return _prefixed(f'<row(?: r="([0-9]{{1,7}})"|{_UNPLACED})[^>]*>(?:(?<=/>)|{cells}</row>)', prefix)
-
-
-def _prefixed(pattern: str, prefix: str) -> re.Pattern[str]:
-    return re.compile(re.sub("</?(?=[a-z])", rf"\g<0>{prefix}", pattern))
-
-
-def _column(reader: CellReader, cells: _Cells | None, size: int) -> str:
+def _column(reader: CellReader, cells: Cells | None, first_row: int, size: int) -> str:
     """A column as packed text. Cells with the same attributes are converted together."""
     if cells is None:
         return "\0" * (size - 1)
@@ -216,7 +143,7 @@ def _column(reader: CellReader, cells: _Cells | None, size: int) -> str:
         texts, values = np.full(size, "", dtype=object), np.array(unpack(cells.values), dtype=object)
         codes, distinct = pd.factorize(np.resize(np.array(unpack(cells.attributes), dtype=object), len(values)))
         for code, attributes in enumerate(distinct):
-            texts[cells.rows[codes == code]] = unpack(reader.texts(attributes, pack(values[codes == code])))
+            texts[cells.rows[codes == code] - first_row] = unpack(reader.texts(attributes, pack(values[codes == code])))
         return pack(texts)
     except (ValueError, LookupError, OverflowError) as error:
         raise InputError(f"This workbook is damaged ({error}). Save it again, as xlsx or CSV.") from None

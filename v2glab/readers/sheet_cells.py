@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from v2glab.arrays import Floats
 from v2glab.readers.sources import pack, unpack
 from v2glab.readers.stamps import DAY_S
 
@@ -15,6 +16,8 @@ Format = Literal["number", "date", "duration"]
 FIRST_DATE = 59
 """A smaller number in the format of a date is a time of day or a duration, not a day early in 1900."""
 
+_STAMP_LENGTH = {"D": 10, "s": 19, "ms": 23}
+_PLACE_VALUES = np.insert(10.0 ** np.arange(4, -12, -1), 5, 0)
 _ESCAPE = re.compile(r"&#?\w+;|_x00([0-9A-Fa-f]{2})_")
 
 
@@ -47,14 +50,26 @@ class CellReader:
         raise ValueError(f"a cell has the type {named['t']!r}")
 
     def _dates(self, values: str) -> str:
-        days = np.array(unpack(values), dtype=float)
+        days = _days(values)
         ms = np.round((np.clip(np.nan_to_num(days), 0, 2e6) - self.day_of_1970) * DAY_S * 1000).astype(np.int64)
         ms += np.where(ms % 1000 > 990, -ms % 1000, 0)  # Excel's days are binary fractions
         unit = "ms" if np.any(ms % 1000) else "s" if np.any(ms % (1000 * DAY_S)) else "D"
-        texts = ms.astype("datetime64[ms]").astype(f"datetime64[{unit}]").astype("S23").tolist()
-        for row in np.flatnonzero(days < FIRST_DATE).tolist():
-            texts[row] = clock_text(days[row] * DAY_S).encode()
-        return b"\0".join(texts).decode()
+        padded = ms.astype("datetime64[ms]").astype(f"datetime64[{unit}]").astype(f"S{_STAMP_LENGTH[unit] + 1}")
+        packed = padded.tobytes()[:-1].decode()  # the byte of padding after each is a NUL
+        if days.min() >= FIRST_DATE:
+            return packed
+        texts = zip(days.tolist(), unpack(packed), strict=True)
+        return pack(clock_text(day * DAY_S) if day < FIRST_DATE else stamp for day, stamp in texts)
+
+
+def _days(values: str) -> Floats:
+    """Packed numbers. Those from 1927 to 2173 have five digits before the point, and are read by their columns."""
+    written = values.encode()
+    codes = np.array(written.split(b"\0"), "S17").view(np.uint8).reshape(-1, 17)
+    signs, sixth = written.translate(None, b"0123456789\0"), codes[:, 5]
+    if codes[:, 4].all() and signs == sixth[sixth > 0].tobytes() and not signs.strip(b"."):
+        return (codes & 0x0F) @ _PLACE_VALUES
+    return np.array(unpack(values), dtype=float)
 
 
 def column_number(letters: str) -> int:

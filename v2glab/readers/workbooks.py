@@ -13,8 +13,9 @@ from v2glab.errors import InputError
 from v2glab.readers.archives import opened_zip
 from v2glab.readers.names import find_name
 from v2glab.readers.options import quoted
-from v2glab.readers.plain_sheets import NotPlainError, PlainWorkbook
+from v2glab.readers.plain_sheets import PlainWorkbook
 from v2glab.readers.sheet_cells import FIRST_DATE, clock_text, column_number, number_text
+from v2glab.readers.sheet_rows import NotPlainError
 from v2glab.readers.sources import Block, PackedColumns, Source, pack
 
 MAX_SHEET_CELLS = 30_000_000
