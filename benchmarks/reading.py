@@ -1,7 +1,7 @@
 """Time and memory to read a million rows, beside pandas told the file's format in advance.
 
-Run with ``python benchmarks/reading.py [ROWS]``. Each reading runs in a process of its own, and is timed by CPU. A
-quarter of the rows is read too, to show how the cost grows.
+Run with ``python benchmarks/reading.py [ROWS]``. Each reading runs in a process of its own, and is timed by CPU.
+The files are read in three rounds, for a median. A quarter of the rows is read too, to show how the cost grows.
 """
 
 import csv
@@ -102,18 +102,25 @@ def apart(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
+def one_round(file: Path, quarter: Path) -> tuple[float, float, float, float]:
+    """Our seconds and memory, and those seconds over ours for the quarter and over those of pandas."""
+    ours, memory = apart(measure, with_v2glab, file)
+    theirs = np.nan if file.suffix in (".nem12", ".xml") else apart(measure, with_pandas, file)[0]
+    return ours, memory, ours / apart(measure, with_v2glab, quarter)[0], ours / theirs
+
+
 def main(rows: int) -> None:
     with tempfile.TemporaryDirectory() as whole, tempfile.TemporaryDirectory() as quarter:
         apart(write_files, Path(whole), rows)
         apart(write_files, Path(quarter), rows // 4)
-        print(f"{f'{rows:,} rows':26}{'MB on disk':>10}{'seconds':>9}{'MB':>6}{'× quarter':>11}{'× pandas':>10}")
-        for file in sorted(Path(whole).iterdir()):
-            ours, memory = apart(measure, with_v2glab, file)
-            shorter = apart(measure, with_v2glab, Path(quarter, file.name))[0]
-            theirs = np.nan if file.suffix in (".nem12", ".xml") else apart(measure, with_pandas, file)[0]
+        files = sorted(Path(whole).iterdir())
+        rounds = np.array([[one_round(file, Path(quarter, file.name)) for file in files] for _ in range(3)])
+        print(f"{f'{rows:,} rows':26}MB on disk  seconds  slowest    MB  × quarter  × pandas")
+        for file, median, slowest in zip(files, np.median(rounds, axis=0), rounds[..., 0].max(axis=0), strict=True):
+            seconds, memory, growth, ratio = median
             print(
-                f"{file.name:26}{file.stat().st_size / 1e6:10.0f}{ours:9.1f}{memory:6.0f}"
-                f"{ours / shorter:11.1f}{ours / theirs:10.1f}"
+                f"{file.name:26}{file.stat().st_size / 1e6:10.0f}{seconds:9.1f}{slowest:9.1f}{memory:6.0f}"
+                f"{growth:11.1f}{ratio:10.1f}"
             )
 
 
