@@ -213,6 +213,19 @@ def test_a_faulty_file_is_refused_by_name_and_cause(save, fault):
         read_series(save(content))
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        b'<row><c r="AA1"/></row><row><c r="XFD999999"/></row>',
+        b'<row r="1">%b</row><row r="999999"><c/></row>' % (b"<c/>" * 16_384),
+    ],
+    ids=["all beyond column Z", "only rows placed"],
+)
+def test_a_sprawling_sheet_is_refused_however_its_cells_are_placed(save, rows):
+    with refused("999,999 rows and 16,384 columns"):
+        read_series(save(with_part(FORMS["xlsx"], SHEET_PART, lambda _: b"<sheetData>%b</sheetData>" % rows)))
+
+
 def test_a_missing_file_is_named_once(tmp_path):
     with refused("no such file") as refusal:
         read_series(tmp_path / "absent.csv")

@@ -75,13 +75,13 @@ def _check_part(xml: bytes) -> None:
         raise InputError("This workbook declares XML entities, which are never expanded. Save it again from Excel.")
     if b"sheetData" not in xml:
         return
-    places = re.findall(rb"""r=["']([A-Za-z]{2,})\d""", xml)
-    columns = max((column_number(letters[:7].decode()) for letters in set(places)), default=26)
+    places = set(re.findall(rb"""r=["']([A-Za-z]{2,})\d""", xml))
+    are_placed = re.search(rb"""r=["'][A-Za-z]+\d""", xml)  # otherwise the cells follow one another
+    widths = [] if are_placed else [len(_CELL.findall(row)) for row in xml.split(b"row>")]
+    columns = max([26, *widths, *(column_number(letters[:7].decode()) for letters in places)])
     harmless_digits = len(str(MAX_SHEET_CELLS // columns)) - 1
-    rows = max(map(int, re.findall(rb"""r=["'][A-Za-z]*(\d{%d,15})""" % (harmless_digits + 1), xml)), default=1)
-    if not re.search(rb"""r=["'][A-Za-z]\d""", xml):  # the cells give no places, and follow one another
-        widths = [len(_CELL.findall(row)) for row in xml.split(b"row>")]
-        rows, columns = max(rows, sum(map(bool, widths))), max(widths)
+    numbers = re.findall(rb"""r=["'][A-Za-z]*(\d{%d,15})""" % (harmless_digits + 1), xml)
+    rows = max([1, sum(map(bool, widths)), *map(int, numbers)])
     if rows * columns > MAX_SHEET_CELLS:
         raise InputError(
             f"A sheet spans {rows:,} rows and {columns:,} columns, and the limit is {MAX_SHEET_CELLS:,} cells. "
