@@ -89,17 +89,16 @@ def wall_offsets(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     """
 
     def ask(times: Floats, fold: int) -> Floats:
-        codes, distinct = pd.factorize(times)
-        moments = ((_EPOCH + timedelta(seconds=time)).replace(fold=fold) for time in distinct.tolist())
-        return np.array([(zone.utcoffset(moment) or timedelta()).total_seconds() for moment in moments] + [np.nan])[
-            codes
-        ]
+        moments = ((_EPOCH + timedelta(seconds=time)).replace(fold=fold) for time in times.tolist())
+        return np.array([(zone.utcoffset(moment) or timedelta()).total_seconds() for moment in moments] + [np.nan])
 
-    day, midnights = pd.factorize(np.floor(wall / DAY_S) * DAY_S, use_na_sentinel=False)
-    before, after = ask(midnights, 0)[day], ask(midnights + DAY_S, 1)[day]
+    def around(starts: Floats, length: float) -> tuple[Floats, Floats]:
+        codes, distinct = pd.factorize(starts)
+        return ask(distinct, 0)[codes], ask(distinct + length, 1)[codes]
+
+    before, after = around(np.floor(wall / DAY_S) * DAY_S, DAY_S)
     changing = np.flatnonzero(np.abs(before - after) > 0)
-    minutes = np.floor(wall[changing] / 60) * 60
-    before[changing], after[changing] = ask(minutes, 0), ask(minutes, 1)
+    before[changing], after[changing] = around(np.floor(wall[changing] / 60) * 60, 0)
     return before, after
 
 

@@ -20,7 +20,7 @@ import pandas as pd
 
 from v2glab.errors import InputError
 from v2glab.readers.sheet_cells import CellReader, Format, unescaped
-from v2glab.readers.sheet_rows import TEXT, Cells, NotPlainError, cut, prefixed
+from v2glab.readers.sheet_rows import TEXT, Cells, NotPlainError, cut, groups_in, prefixed
 from v2glab.readers.sources import Block, PackedColumns, pack, unpack
 from v2glab.readers.stamps import EXCEL_DAY_OF_1970
 
@@ -72,13 +72,13 @@ class PlainWorkbook:
     def _shared_strings(self) -> list[str]:
         strings: list[str] = []
         for xml, prefix in self._pieces("xl/sharedStrings.xml", "sst", "si"):
-            parts = prefixed(_PLAIN_STRING, prefix).split(xml)
-            if "".join(parts[::2]).strip():  # some are in runs of several fonts
+            if groups := groups_in(prefixed(_PLAIN_STRING, prefix), xml):
+                strings += unpack(unescaped(pack(groups[0]))) if groups[0] else []
+            else:  # some are in runs of several fonts
                 runs = ("t", "r/{*}t")
                 items = _parsed(f'<sst xmlns:{prefix.rstrip(":") or "x"}="sheet">{xml}</sst>')
                 joined = ("".join(t.text or "" for run in runs for t in item.iterfind("{*}" + run)) for item in items)
-                parts[1:] = [part for text in joined for part in (html.escape(text), "")]
-            strings += unpack(unescaped(pack(parts[1::2]))) if len(parts) > 1 else []
+                strings += (unescaped(html.escape(text)) for text in joined)
         return strings
 
     def _pieces(self, part: str, element: str, child: str) -> Iterator[tuple[str, str]]:

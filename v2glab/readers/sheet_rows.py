@@ -22,7 +22,7 @@ _FILLED = f"([^>]*+)>(?:<v>|<is>{TEXT}|{_FORMULA}<v>)([^<]*+)(?:</v>|</t></is>)<
 _EMPTY = f"[^>]*(?:/>|>(?:{_FORMULA}|)(?:<v ?/>|<is><t ?/></is>|)</c>)"
 
 Groups = list[list[str]]
-"""For each group of a pattern, what it holds in each row."""
+"""For each group of a pattern, what it holds in each match."""
 
 
 class NotPlainError(Exception):
@@ -52,18 +52,18 @@ def cut(pieces: Iterable[tuple[str, str]]) -> Iterator[tuple[int, dict[int, Cell
     """For each piece of whole rows and the prefix of its tags: its last row's number, and its filled columns.
 
     Mostly a column's cells have the attributes that they had in the piece before. A pattern that spells those out is
-    twice as quick, so it is tried first.
+    twice as quick, so it is tried first, unless it has missed in more than a tenth of the pieces.
     """
     width, last, usual, misses = 0, 0, tuple[str, ...](), 0
     for count, (xml, prefix) in enumerate(pieces):
         attributes: Iterable[str | list[str]] = usual
-        if usual and (groups := _groups(_usual_rows(usual, prefix), xml)):
+        if usual and (groups := groups_in(_usual_rows(usual, prefix), xml)):
             written, *values = groups
         else:
             misses += bool(usual)
-            if not (groups := _groups(_any_rows(width, prefix), xml)):
+            if not (groups := groups_in(_any_rows(width, prefix), xml)):
                 width = max(width, _width(xml, prefix))
-                if not (groups := _groups(_any_rows(width, prefix), xml)):
+                if not (groups := groups_in(_any_rows(width, prefix), xml)):
                     raise NotPlainError
             written, attributes, values = groups[0], groups[1::2], groups[2::2]
         rows = _numbers(written, last)
@@ -80,9 +80,9 @@ def prefixed(pattern: str, prefix: str) -> re.Pattern[str]:
     return re.compile(re.sub("</?(?=[a-z])", rf"\g<0>{prefix}", pattern))
 
 
-def _groups(rows: re.Pattern[str], xml: str) -> Groups | None:
+def groups_in(pattern: re.Pattern[str], xml: str) -> Groups | None:
     """None unless the pattern accounts for all of the text."""
-    parts, step = rows.split(xml), rows.groups + 1
+    parts, step = pattern.split(xml), pattern.groups + 1
     return None if "".join(parts[::step]).strip() else [parts[at::step] for at in range(1, step)]
 
 
